@@ -1,0 +1,71 @@
+"""Design vaccine and prevention efficacy trials by simulation.
+
+The names in ``__all__``, ``seqdesign.adaptive`` and ``seqdesign.compat`` are the public interface.
+They load on first use, because every workflow job pays for what this module imports.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+_HOMES = {
+    "Outcomes": "monitoring.outcomes",
+    "Results": "store.results",
+    "Scenario": "spec.scenario",
+    "Study": "spec.study",
+    "StudyError": "spec.faults",
+    "Trials": "trials",
+    "censor": "monitoring.censoring",
+    "load_study": "store.study_files",
+    "monitor": "monitoring.engine",
+    "open_results": "store.results",
+    "per_protocol_power": "characteristics.per_protocol",
+    "rank": "characteristics.ranking",
+    "sample_size": "sizing.search",
+    "simulate": "simulation.generator",
+}
+
+__all__ = [
+    "Outcomes",
+    "Results",
+    "Scenario",
+    "Study",
+    "StudyError",
+    "Trials",
+    "censor",
+    "load_study",
+    "monitor",
+    "open_results",
+    "per_protocol_power",
+    "rank",
+    "sample_size",
+    "simulate",
+]
+
+if TYPE_CHECKING:
+    from seqdesign.characteristics.per_protocol import per_protocol_power
+    from seqdesign.characteristics.ranking import rank
+    from seqdesign.monitoring.censoring import censor
+    from seqdesign.monitoring.engine import monitor
+    from seqdesign.monitoring.outcomes import Outcomes
+    from seqdesign.simulation.generator import simulate
+    from seqdesign.sizing.search import sample_size
+    from seqdesign.spec.faults import StudyError
+    from seqdesign.spec.scenario import Scenario
+    from seqdesign.spec.study import Study
+    from seqdesign.store.results import Results, open_results
+    from seqdesign.store.study_files import load_study
+    from seqdesign.trials import Trials
+
+
+def __getattr__(name: str) -> Any:
+    if name in ("adaptive", "compat"):
+        return import_module(f"{__name__}.{name}")
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__", "adaptive", "compat"]

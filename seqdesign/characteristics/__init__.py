@@ -1,0 +1,1 @@
+"""Operating characteristics: analyses of each trial, and their summaries over trials."""

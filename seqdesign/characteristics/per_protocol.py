@@ -1,0 +1,40 @@
+"""Power in the per-protocol cohorts."""
+
+from seqdesign.characteristics.verdicts import Verdicts
+from seqdesign.inference.estimates import estimate
+from seqdesign.spec.analyses import PerProtocolPower
+from seqdesign.spec.monitoring import one_sided
+from seqdesign.table import Table
+from seqdesign.trials import Trials
+
+
+def per_protocol_power(blinded: Trials, per_protocol: PerProtocolPower | None = None) -> Verdicts:
+    """Test each active arm in each per-protocol cohort, from the cutoff through Stage 1.
+
+    Parameters
+    ----------
+    blinded
+        From ``censor``.
+    per_protocol
+        A scenario's ``analyses.per_protocol``.
+    """
+    test, layout = per_protocol or PerProtocolPower(), blinded.layout
+    if not layout.missed_dose:
+        raise ValueError("These trials have no per-protocol cohorts. Add trial.per_protocol.")
+    tables = []
+    for arm in layout.active_arms:
+        for q in layout.missed_dose:
+            found = estimate(
+                blinded, [arm], lag=layout.cutoff, horizon=layout.horizon, flag=layout.flag(q)
+            )
+            tables.append(
+                Table.of(
+                    trial=blinded.numbers,
+                    measure="per_protocol_power",
+                    arm=str(arm),
+                    detail=f"{q:g}",
+                    ve=found.ve,
+                    success=found.rejects(test.null_ve, one_sided(test.confidence)),
+                )
+            )
+    return Verdicts(Table.stack(tables))

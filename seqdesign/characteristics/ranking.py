@@ -1,0 +1,98 @@
+"""Selection of the best arm, and head-to-head comparisons of arms and pools."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from seqdesign.characteristics.verdicts import Verdicts
+from seqdesign.inference.estimates import estimate
+from seqdesign.spec.analyses import Ranking
+from seqdesign.spec.monitoring import one_sided
+from seqdesign.table import Table
+from seqdesign.trials import Layout, Trials
+
+Pool = tuple[int, ...]
+
+
+def rank(blinded: Trials, ranking: Ranking | None = None) -> Verdicts:
+    """Whether each trial selects the truly best arm, and wins each head-to-head comparison.
+
+    Selection is left out where the true best is tied, and so is a comparison of an arm that the
+    trials do not have.
+
+    Parameters
+    ----------
+    blinded
+        From ``censor``.
+    ranking
+        A scenario's ``analyses.ranking``.
+    """
+    ranking, layout = ranking or Ranking(), blinded.layout
+    none = np.zeros(0, int)
+    tables = [Table.of(trial=none, measure="", arm="", detail="", ve=0.0, success=False)]
+    fields: list[Sequence[Pool]] = [()]
+    for first, second in ranking.head_to_head:
+        if max(first + second) in layout.active_arms:
+            tables.extend(head_to_head(blinded, first, second, ranking))
+            fields.append(sorted(pool for pool in (first, second) if len(pool) > 1))
+    for pools in dict.fromkeys(map(tuple, fields)):
+        if best := _truly_best(layout, competitors(layout, pools)):
+            tables.append(selection(blinded, best, pools, ranking))
+    return Verdicts(Table.stack(tables))
+
+
+def label(pool: Pool) -> str:
+    return "+".join(map(str, pool))
+
+
+def competitors(layout: Layout, pools: Sequence[Pool]) -> list[Pool]:
+    """The pools, and each arm that is in none."""
+    pooled = {arm for pool in pools for arm in pool}
+    return [*pools, *((arm,) for arm in layout.active_arms if arm not in pooled)]
+
+
+def _truly_best(layout: Layout, field: list[Pool]) -> Pool | None:
+    def true_ve(pool: Pool) -> float:
+        weights = [layout.sizes[arm] for arm in pool]
+        return float(np.average([layout.ve[arm - 1] for arm in pool], weights=weights))
+
+    best, *rest = sorted(field, key=true_ve, reverse=True)
+    return None if rest and math.isclose(true_ve(best), true_ve(rest[0]), abs_tol=1e-12) else best
+
+
+def selection(blinded: Trials, best: Pool, pools: Sequence[Pool], ranking: Ranking) -> Table:
+    """Whether ``best`` has strictly the highest estimated VE, and is effective in Stage 1."""
+    ve = estimate(blinded, best).ve
+    stage1 = estimate(blinded, best, horizon=blinded.layout.horizon)
+    success = stage1.rejects(ranking.null_ve, one_sided(ranking.confidence))
+    for rival in competitors(blinded.layout, pools):
+        if rival != best:
+            success &= ve > estimate(blinded, rival).ve
+    return Table.of(
+        trial=blinded.numbers,
+        measure="correct_pool_selection" if pools else "correct_selection",
+        arm=label(best),
+        detail=", ".join(map(label, pools)),
+        ve=ve,
+        success=success,
+    )
+
+
+def head_to_head(blinded: Trials, first: Pool, second: Pool, ranking: Ranking) -> list[Table]:
+    """Whether ``first`` beats both ``second`` and the control, through each stage."""
+    level, tables = one_sided(ranking.confidence), []
+    for stage, horizon in enumerate((blinded.layout.horizon, np.inf), start=1):
+        relative = estimate(blinded, first, second, horizon=horizon)
+        effective = estimate(blinded, first, horizon=horizon).rejects(0, level)
+        tables.append(
+            Table.of(
+                trial=blinded.numbers,
+                measure=f"head_to_head_stage{stage}",
+                arm=label(first),
+                detail=label(second),
+                ve=relative.ve,
+                success=relative.rejects(0, level) & effective,
+            )
+        )
+    return tables

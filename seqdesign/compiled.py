@@ -1,0 +1,17 @@
+"""The decorator for hot loops.
+
+numba checks its disk cache against the kernel's own file only. So a kernel calls no kernel from
+another file and reads no imported constant: an edit there would leave stale machine code in use.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first use and keep the machine code on disk."""
+    return cast(Function, numba.njit(cache=True, error_model="numpy")(function))

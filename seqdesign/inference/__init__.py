@@ -1,0 +1,1 @@
+"""Estimates from risk tables, and the boundaries that they are compared with."""

@@ -1,0 +1,66 @@
+"""VE and its interval, from event counts and a log ratio."""
+
+from dataclasses import dataclass, fields
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+
+from seqdesign.table import Array, Table
+
+
+def critical_z(level: Array | float) -> Array:
+    """The normal quantile with one-sided probability ``level`` above it; infinite at level 0."""
+    levels, where = np.unique(level, return_inverse=True)
+    z = np.array([-NormalDist().inv_cdf(p) if p > 0 else np.inf for p in levels])
+    return z[where].reshape(np.shape(level))
+
+
+@dataclass(frozen=True)
+class Estimates:
+    """Comparisons of an active group with a control group, one in each position of the arrays."""
+
+    control_events: Array
+    arm_events: Array
+    log_ratio: Array  # NaN unless both groups have events
+    variance: Array
+    size_ratio: Array  # the control's planned size over the active group's
+
+    @classmethod
+    def from_table(cls, table: Table) -> "Estimates":
+        return cls(*(table[field.name] for field in fields(cls)))
+
+    def to_table(self) -> Table:
+        return Table({field.name: getattr(self, field.name) for field in fields(self)})
+
+    @property
+    def ve(self) -> Array:
+        """1 with no active-group events, -inf with no control events, NaN with none at all."""
+        return self._by_case(1 - np.exp(self.log_ratio), 1.0, -np.inf)
+
+    def interval(self, level: Array | float) -> tuple[Array, Array]:
+        """The limits of VE, with one-sided probability ``level`` beyond each.
+
+        This is the Wald interval on the log scale. When all D events are in one group it is the
+        exact binomial interval for the split, whose inner limit is c = level ** (1 / D).
+        """
+        with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
+            reach = critical_z(level) * np.sqrt(self.variance)
+            c = level ** (1 / (self.control_events + self.arm_events))
+            lower, upper = 1 - np.exp(self.log_ratio + reach), 1 - np.exp(self.log_ratio - reach)
+            return (
+                self._by_case(lower, 1 - self.size_ratio * (1 - c) / c, -np.inf),
+                self._by_case(upper, 1.0, 1 - self.size_ratio * c / (1 - c)),
+            )
+
+    def rejects(self, null_ve: float, level: float) -> Array:
+        """Whether the lower limit is above the null value. No estimate rejects nothing."""
+        return self.interval(level)[0] > null_ve
+
+    def _by_case(self, both: Array, none_in_arm: Any, none_in_control: Any) -> Array:
+        in_control, in_arm = self.control_events > 0, self.arm_events > 0
+        return np.where(
+            in_arm,
+            np.where(in_control, both, none_in_control),
+            np.where(in_control, none_in_arm, np.nan),
+        )

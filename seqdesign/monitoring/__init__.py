@@ -1,0 +1,1 @@
+"""Looks, rules and their outcomes; censoring to blinded follow-up."""

@@ -1,0 +1,92 @@
+"""The events of a batch of trials, in the order in which they are diagnosed."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from seqdesign.table import Array
+from seqdesign.timescale import TOLERANCE
+from seqdesign.trials import Trials
+
+
+@dataclass(frozen=True)
+class Events:
+    """One entry an event, sorted by trial. Times that are never reached are infinite."""
+
+    n_trials: int
+    trial: Array  # position in the batch
+    time: Array
+    arm: Array
+    follow_up: Array
+    flags: Array
+
+    @classmethod
+    def by_entry(cls, trials: Trials) -> "Events":
+        """Good for counting. Anything that depends on order needs ``in_order`` first."""
+        rows = np.flatnonzero(trials.event)
+        counts = np.diff(np.searchsorted(rows, trials.offsets))
+        trial, follow_up = np.repeat(np.arange(len(trials)), counts), trials.follow_up[rows]
+        time = trials.entry[rows] + follow_up
+        return cls(len(trials), trial, time, trials.arm[rows], follow_up, trials.per_protocol[rows])
+
+    def in_order(self) -> "Events":
+        """Sorted by calendar time within each trial; equal times stay in order of entry."""
+        by_trial = np.full((self.n_trials, self.totals.max()), np.inf)
+        by_trial[self.trial, self.count - 1] = self.time
+        order = np.argsort(by_trial, axis=1, kind="stable") + self.offsets[:-1, None]
+        return self.take(order[self.trial, self.count - 1])
+
+    def take(self, rows: Array) -> "Events":
+        columns = (self.trial, self.time, self.arm, self.follow_up, self.flags)
+        return Events(self.n_trials, *(column[rows] for column in columns))
+
+    def of_arms(self, *arms: int) -> "Events":
+        return self._where(np.logical_or.reduce([self.arm == arm for arm in arms]))
+
+    def within(self, lag: float = 0.0, horizon: float = np.inf, flag: int = 0) -> "Events":
+        """Those with lag < follow-up <= horizon, in a per-protocol cohort."""
+        kept = (self.follow_up <= horizon + TOLERANCE) & (self.flags & flag == flag)
+        return self._where(kept & (self.follow_up > lag + TOLERANCE) if lag else kept)
+
+    def _where(self, kept: Array) -> "Events":
+        return self if kept.all() else self.take(np.flatnonzero(kept))
+
+    @cached_property
+    def offsets(self) -> Array:
+        return np.searchsorted(self.trial, np.arange(self.n_trials + 1))
+
+    @cached_property
+    def totals(self) -> Array:
+        """The number of events in each trial."""
+        return np.diff(self.offsets)
+
+    @cached_property
+    def count(self) -> Array:
+        """Each event's place in its trial, from 1."""
+        return np.arange(1, len(self.trial) + 1) - self.offsets[self.trial]
+
+    def running_total(self, counted: Array) -> Array:
+        """At each event, how many of its trial's events so far are marked in ``counted``."""
+        total = np.append(0, np.cumsum(counted))
+        return total[1:] - total[self.offsets[self.trial]]
+
+    def first_count(self, holds: Array) -> Array:
+        """In each trial, the place of the first event marked in ``holds``, or 0."""
+        rows = np.append(np.flatnonzero(holds), len(holds))
+        first = rows[np.searchsorted(rows, self.offsets[:-1])]
+        return np.where(first < self.offsets[1:], first - self.offsets[:-1] + 1, 0)
+
+    def at(self, values: Array, counts: Array, otherwise: float) -> Array:
+        """``values`` at given places. ``counts`` has a row for each trial, or one for all."""
+        reached = (counts >= 1) & (counts <= self.totals[:, None])
+        rows = np.where(reached, self.offsets[:-1, None] + counts - 1, -1)
+        return np.append(values, otherwise)[rows]
+
+    def time_of(self, counts: Array) -> Array:
+        return self.at(self.time, counts, np.inf)
+
+    def count_by(self, times: Array) -> Array:
+        """The events diagnosed by given calendar times, which have a row for each trial."""
+        due = (self.time <= column[self.trial] + TOLERANCE for column in times.T)
+        return np.column_stack([np.bincount(self.trial[d], minlength=self.n_trials) for d in due])

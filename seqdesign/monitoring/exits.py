@@ -1,0 +1,59 @@
+"""The compiled loops that find when follow-up ends, and cut it short."""
+
+import numpy as np
+
+from seqdesign.compiled import kernel
+from seqdesign.table import Array
+
+
+@kernel
+def last_times(
+    offsets: Array, arm: Array, entry: Array, follow_up: Array, before: Array, horizon: float
+) -> tuple[Array, Array]:
+    """By trial and arm: the last entry and last exit of those who enter ``before`` its time.
+
+    Follow-up is cut at ``horizon``. An empty arm has times of 0.
+    """
+    last_entry, last_exit = np.zeros(before.shape), np.zeros(before.shape)
+    for trial in range(len(offsets) - 1):
+        earliest = 0.0
+        for i in range(offsets[trial + 1] - 1, offsets[trial] - 1, -1):
+            if entry[i] + horizon < earliest:  # nobody who entered sooner can leave later
+                break
+            a = arm[i]
+            end = entry[i] + min(follow_up[i], horizon)
+            if entry[i] < before[trial, a] and end >= last_exit[trial, a]:
+                last_entry[trial, a] = max(last_entry[trial, a], entry[i])
+                last_exit[trial, a] = earliest = end
+                for other in range(before.shape[1]):
+                    earliest = min(earliest, last_exit[trial, other])
+    return last_entry, last_exit
+
+
+@kernel
+def cut(
+    offsets: Array,
+    arm: Array,
+    entry: Array,
+    follow_up: Array,
+    event: Array,
+    flags: Array,
+    enroll_until: Array,
+    follow_until: Array,
+    tolerance: float,
+    out: tuple[Array, Array, Array, Array, Array, Array],
+) -> int:
+    """Copy the participants who enter in time, censored when their arm closes. Counts them."""
+    new_offsets, new_arm, new_entry, new_follow_up, new_event, new_flags = out
+    n = new_offsets[0] = 0
+    for trial in range(len(offsets) - 1):
+        for i in range(np.uint64(offsets[trial]), np.uint64(offsets[trial + 1])):
+            a, row = arm[i], np.uint64(n)
+            room = follow_until[trial, a] - entry[i]
+            complete = follow_up[i] <= room + tolerance
+            new_arm[row], new_entry[row], new_flags[row] = a, entry[i], flags[i]
+            new_follow_up[row] = follow_up[i] if complete else room
+            new_event[row] = event[i] & complete
+            n += entry[i] < enroll_until[trial, a]
+        new_offsets[trial + 1] = n
+    return n

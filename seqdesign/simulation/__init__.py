@@ -1,0 +1,1 @@
+"""Random streams, enrollment, randomization and event times."""

@@ -1,0 +1,147 @@
+"""The compiled loops that turn uniform random numbers into participants."""
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from seqdesign.compiled import kernel
+from seqdesign.table import Array
+
+if TYPE_CHECKING:
+    from seqdesign.simulation.rates import Hazards, Pieces
+
+# A participant always takes these five numbers, in this order. So the j-th participant has the
+# same luck in every scenario, whatever the VE or the size of the trial.
+GAP, ASSIGNMENT, INFECTION, DROPOUT, DOSE = range(5)
+
+# Entry times are kept to 2**-20 weeks (0.6 seconds), which halves their size on disk.
+TICKS_A_WEEK = 2.0**20
+
+
+@kernel
+def fill_uniforms(words: Array, out: Array) -> None:
+    """Fill ``out`` column by column from the SFC64 generator, exactly as NumPy's would.
+
+    Calling NumPy's own costs three times as much as the arithmetic.
+    """
+    a, b, c, counter = words[0], words[1], words[2], np.uint64(1)
+    for _ in range(12):
+        _, a, b, c, counter = _sfc64(a, b, c, counter)
+    for column in range(out.shape[1]):
+        for row in range(DOSE + 1):
+            bits, a, b, c, counter = _sfc64(a, b, c, counter)
+            out[row, column] = np.int64(bits >> np.uint64(11)) * 2.0**-53
+
+
+@kernel
+def _sfc64(
+    a: np.uint64, b: np.uint64, c: np.uint64, counter: np.uint64
+) -> tuple[np.uint64, np.uint64, np.uint64, np.uint64, np.uint64]:
+    bits = a + b + counter
+    rotated = (c << np.uint64(24)) | (c >> np.uint64(40))
+    next_a, next_b = b ^ (b >> np.uint64(11)), c + (c << np.uint64(3))
+    return bits, next_a, next_b, rotated + bits, counter + np.uint64(1)
+
+
+@kernel
+def times_of_totals(pieces: "Pieces", values: Array) -> None:
+    """Replace each value by the time at which the integral of the rate reaches it."""
+    starts, rates, totals = pieces
+    k = 0
+    for i in range(len(values)):
+        if values[i] <= totals[k]:
+            k = 0
+        while k + 1 < len(totals) and values[i] > totals[k + 1]:
+            k += 1
+        beyond = values[i] - totals[k]
+        values[i] = starts[k] + (beyond / rates[k] if beyond > 0 else 0.0)
+
+
+@kernel
+def poisson_entries(uniforms: Array, enrollment: "Pieces", entry: Array) -> None:
+    """The arrival times of a Poisson process with a piecewise constant rate."""
+    total = 0.0
+    for i in range(len(entry)):
+        total -= math.log(1.0 - uniforms[i])
+        entry[i] = total
+    times_of_totals(enrollment, entry)
+    for i in range(len(entry)):
+        entry[i] = np.ceil(entry[i] * TICKS_A_WEEK) / TICKS_A_WEEK
+
+
+@kernel
+def permuted_blocks(uniforms: Array, block: Array, arm: Array) -> None:
+    """Deal the places of ``block`` at random, again and again; the last deal may be partial."""
+    places = block.copy()
+    dealt = 0
+    for i in range(len(arm)):
+        pick = dealt + int(uniforms[i] * (len(places) - dealt))
+        arm[i] = places[pick]
+        places[pick] = places[dealt]
+        places[dealt] = arm[i]
+        dealt = dealt + 1 if dealt + 1 < len(places) else 0
+
+
+@kernel
+def diagnosis_times(
+    uniforms: Array, entry: Array, arm: Array, hazards: "Hazards", out: Array
+) -> None:
+    """The follow-up time of each diagnosis if nobody dropped out; infinity where there is none."""
+    weekly, risk_at_most, period_ends, calendar_ends, visits, _ = hazards
+    cycle = calendar_ends[-1]
+    for i in range(len(out)):
+        out[i] = np.inf
+        if uniforms[i] >= risk_at_most[arm[i]]:
+            continue
+        # Walk through the stretches of constant hazard until their sum reaches this threshold.
+        threshold = -math.log1p(-uniforms[i])
+        origin = -entry[i] if cycle == np.inf else -(entry[i] % cycle)
+        now, period, season = 0.0, 0, 0
+        while period < len(period_ends):
+            season_end = origin + calendar_ends[season]
+            end = max(now, min(period_ends[period], season_end))
+            hazard = weekly[arm[i], period, season]
+            if hazard * (end - now) > threshold:
+                out[i] = now + threshold / hazard
+                break
+            threshold -= hazard * (end - now)
+            now = end
+            if period_ends[period] <= season_end:
+                period += 1
+            elif season + 1 < len(calendar_ends):
+                season += 1
+            else:
+                season, origin = 0, origin + cycle
+        if len(visits):
+            low, span = 0, len(visits)
+            while span > 1:
+                low += (span // 2) * (visits[low + span // 2 - 1] < out[i])
+                span -= span // 2
+            out[i] = visits[low] if visits[low] >= out[i] else np.inf
+
+
+@kernel
+def end_follow_up(
+    uniforms: Array, dropout_hazard: float, planned: float, follow_up: Array, event: Array
+) -> None:
+    """Turn times of diagnosis, given in ``follow_up``, into follow-up times and events."""
+    dropout_risk = -math.expm1(-dropout_hazard * planned)
+    for i in range(len(event)):
+        end = planned
+        if uniforms[i] < dropout_risk:
+            end = min(planned, -math.log1p(-uniforms[i]) / dropout_hazard)
+        event[i] = follow_up[i] <= end
+        follow_up[i] = min(follow_up[i], end)
+
+
+@kernel
+def flag_cohorts(
+    uniforms: Array, follow_up: Array, cutoff: float, missed_dose: Array, flags: Array
+) -> None:
+    """Set bit k for those followed beyond the cutoff who miss no dose at probability k."""
+    flags[:] = 0
+    for k in range(len(missed_dose)):
+        bit, chance = np.uint16(1 << k), missed_dose[k]
+        for i in range(len(flags)):
+            flags[i] |= bit * ((follow_up[i] > cutoff) & (uniforms[i] >= chance))

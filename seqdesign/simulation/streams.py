@@ -1,0 +1,18 @@
+"""Each trial's own random numbers, which depend on the seed and the trial's number alone."""
+
+import numpy as np
+
+from seqdesign.table import Array
+
+
+def _sequence(seed: int, trial: int) -> np.random.SeedSequence:
+    return np.random.SeedSequence(seed, spawn_key=(trial,))
+
+
+def trial_generator(seed: int, trial: int) -> np.random.Generator:
+    return np.random.Generator(np.random.SFC64(_sequence(seed, trial)))
+
+
+def seed_words(seed: int, trials: range) -> Array:
+    """For each trial, the words from which ``draws.fill_uniforms`` gives that same stream."""
+    return np.array([_sequence(seed, trial).generate_state(3, np.uint64) for trial in trials])

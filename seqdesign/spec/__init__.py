@@ -1,0 +1,1 @@
+"""What the user asks for: validated, frozen values. The one source of defaults and checks."""

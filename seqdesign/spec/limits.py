@@ -1,0 +1,16 @@
+"""The largest study that is accepted. Each limit is far above real use and catches a slip."""
+
+FILE_BYTES = 1_000_000
+NESTING = 20
+VALUES = 200_000
+PARTICIPANTS = 2_000_000
+ACTIVE_ARMS = 50
+TRIALS = 1_000_000
+SCENARIOS = 2_000
+SHARDS = 50_000
+WEEKS = 5_200
+VISITS = 10_000
+LOOKS = 100
+CHANGE_POINTS = 1_000
+EXACT_EVENTS = 10_000
+MISSED_DOSE_VALUES = 16  # one bit each in a participant's per-protocol flags

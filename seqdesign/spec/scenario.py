@@ -1,0 +1,64 @@
+"""One point of a study's grid."""
+
+from collections.abc import Iterator
+
+from pydantic import Field
+
+from seqdesign.spec.adaptive import Adaptive
+from seqdesign.spec.analyses import Analyses
+from seqdesign.spec.faults import Fault, clash
+from seqdesign.spec.monitoring import Monitoring
+from seqdesign.spec.replication import Replication
+from seqdesign.spec.trial import Trial
+from seqdesign.timescale import TOLERANCE
+
+
+class AdaptiveScenario(Replication):
+    """A scenario for the milestone engine."""
+
+    adaptive: Adaptive = Field(description="Instead of `trial`, `monitoring` and `analyses`.")
+
+
+class Scenario(Replication):
+    """A validated design: ``trial``, ``monitoring``, ``analyses``, ``seed`` and ``n_trials``."""
+
+    trial: Trial = Field(description="What is simulated.")
+    monitoring: Monitoring = Field(
+        default_factory=Monitoring, description="When an arm stops. A rule left out is off."
+    )
+    analyses: Analyses = Field(default_factory=Analyses, description="What else is reported.")
+
+    def _check_stage1(self) -> Iterator[Fault]:
+        stage1, follow_up = self.monitoring.stage1, self.trial.follow_up
+        if stage1 and stage1 > follow_up + TOLERANCE:
+            advice = (
+                f"is longer than trial.follow_up ({follow_up:g} weeks). "
+                "Shorten Stage 1 or lengthen follow-up."
+            )
+            yield clash("monitoring.stage1", stage1, advice)
+
+    def _check_cohorts(self) -> Iterator[Fault]:
+        offered = self.trial.per_protocol.missed_dose if self.trial.per_protocol else ()
+        for name, cohort in self.monitoring.cohorts.items():
+            key = f"monitoring.cohorts.{name}"
+            if cohort.missed_dose is not None and cohort.missed_dose not in offered:
+                advice = "is not simulated. Add it to trial.per_protocol.missed_dose."
+                yield clash(f"{key}.missed_dose", cohort.missed_dose, advice)
+            if not self.monitoring.stage1 and cohort.lag >= self.trial.follow_up:
+                yield clash(f"{key}.lag", cohort.lag, "must be before the end of trial.follow_up.")
+
+    def _check_per_protocol(self) -> Iterator[Fault]:
+        if not self.analyses.per_protocol:
+            return
+        if not self.trial.per_protocol:
+            advice = "needs cohorts. Add trial.per_protocol: {cutoff: ..., missed_dose: [...]}."
+            yield clash("analyses.per_protocol", None, advice)
+        elif self.monitoring.stage1 and self.trial.per_protocol.cutoff >= self.monitoring.stage1:
+            advice = "must be before the end of monitoring.stage1 for per-protocol power."
+            yield clash("trial.per_protocol.cutoff", self.trial.per_protocol.cutoff, advice)
+
+    def _check_event_timing(self) -> Iterator[Fault]:
+        timing = self.analyses.event_timing
+        if timing and timing.counted_in:
+            key = "analyses.event_timing.counted_in"
+            yield from self.monitoring.unknown_cohort(key, timing.counted_in)

@@ -1,0 +1,221 @@
+"""A study: its heading, and the scenarios that its grid expands to."""
+
+import copy
+import itertools
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from pydantic import Field
+
+from seqdesign.spec import limits
+from seqdesign.spec.analyses import Ranking
+from seqdesign.spec.faults import Fault, StudyError, clash, plain, shown, suggestion
+from seqdesign.spec.model import Model
+from seqdesign.spec.scenario import AdaptiveScenario, Scenario
+from seqdesign.spec.values import Name, Text, TrialCount, as_list
+
+
+class Heading(Model):
+    """The keys that belong to the whole study."""
+
+    name: Name = Field("study", description="The results folder; by default, the file's name.")
+    title: Text | None = Field(None, description="The report's title; by default, the name.")
+    published: Text | None = Field(
+        None, description="A CSV file of published values, to show beside the results."
+    )
+    published_n_trials: TrialCount = Field(
+        1000, description="How many simulated trials each published value comes from."
+    )
+    shard_size: TrialCount | None = Field(
+        None, description="Trials in one job. It never changes a result."
+    )
+    grid: dict[str, Any] = Field(
+        default_factory=dict,
+        description="Dotted keys, each with a list of values. Every combination is a scenario.",
+    )
+
+    def _check_name(self) -> Iterator[Fault]:
+        if self.name.lower() == "cache":
+            yield clash("name", self.name, "is the cache's folder. Choose another name.")
+
+
+@dataclass(frozen=True)
+class Study:
+    """A validated study.
+
+    Attributes
+    ----------
+    name, title
+        As in the file.
+    scenarios
+        One for each combination of the grid, whose last key varies fastest.
+    settings
+        For each scenario, the value of each grid key.
+    """
+
+    heading: Heading
+    scenarios: tuple[Any, ...]  # all Scenario, or all AdaptiveScenario
+    settings: tuple[dict[str, Any], ...]
+    files: Mapping[str, str] = field(default_factory=dict)  # the text of each file it names
+
+    @property
+    def name(self) -> str:
+        return self.heading.name
+
+    @property
+    def title(self) -> str:
+        return self.heading.title or self.name
+
+    @property
+    def is_adaptive(self) -> bool:
+        return isinstance(self.scenarios[0], AdaptiveScenario)
+
+    def value(self, index: int, key: str) -> Any:
+        """The value of a dotted key in one scenario, as plain data."""
+        settings = self.settings[index]
+        return settings[key] if key in settings else _get(_as_data(self.scenarios[index]), key)
+
+    def cautions(self) -> list[str]:
+        trials = [] if self.is_adaptive else [scenario.trial for scenario in self.scenarios]
+        return list(dict.fromkeys(caution for trial in trials for caution in trial.cautions()))
+
+    def resolved(self) -> dict[str, Any]:
+        """The study as plain data, with every default filled in and every time in weeks."""
+        heading = plain(self.heading)
+        grid = heading.pop("grid")
+        return {**heading, **_as_data(self.scenarios[0]), "grid": grid}
+
+
+def build_study(data: Any, default_name: str = "study") -> Study:
+    """Validate every scenario of a study given as plain data, or raise StudyError."""
+    if not isinstance(data, Mapping) or not data:
+        raise StudyError("holds no `key: value` lines. `seqdesign init` writes a study to copy.")
+    model = AdaptiveScenario if "adaptive" in data else Scenario
+    known = [*Heading.key_names(), *model.key_names()]
+    faults = [
+        Fault(str(key), f"is not a key here. {suggestion(str(key), known)}", shown(value))
+        for key, value in data.items()
+        if key not in known
+    ]
+    base = {key: data[key] for key in model.key_names() if key in data}
+    given = {key: data[key] for key in Heading.key_names() if data.get(key) is not None}
+    heading = _attempt(Heading, {"name": default_name, **given}, faults)
+    grid = _read_grid(given.get("grid"), model, faults)
+    scenarios = _expand(model, base, grid, faults)
+    if model is Scenario:
+        faults.extend(_absent_arms(base, grid))
+    if faults or heading is None:
+        raise StudyError(dict.fromkeys(faults))
+
+    described = [_as_data(scenario) for scenario in scenarios]
+    settings = tuple({key: _get(values, key) for key in grid} for values in described)
+    for position, (key, values) in enumerate(grid.items()):
+        stride = math.prod(map(len, list(grid.values())[position + 1 :]))
+        grid[key] = [settings[k * stride][key] for k in range(len(values))]
+        if repeated := [v for k, v in enumerate(grid[key]) if v in grid[key][:k]]:
+            raise StudyError([clash(f"grid.{key}", repeated[0], "is listed twice. Keep one.")])
+    return Study(heading.model_copy(update={"grid": grid}), tuple(scenarios), settings)
+
+
+def _as_data(scenario: Scenario | AdaptiveScenario) -> dict[str, Any]:
+    # The arguments of a user's function keep their Python types: 2.0 does not become 2.
+    return scenario.model_dump() if isinstance(scenario, AdaptiveScenario) else plain(scenario)
+
+
+def _attempt(model: Any, data: Any, faults: list[Fault]) -> Any:
+    try:
+        return model.parse(data)
+    except StudyError as error:
+        faults.extend(error.faults)
+        return None
+
+
+def _read_grid(given: Any, model: type[Model], faults: list[Fault]) -> dict[str, list[Any]]:
+    grid: dict[str, list[Any]] = {}
+    for key, values in given.items() if isinstance(given, Mapping) else ():
+        key, values = str(key), list(as_list(values))
+        if (section := key.split(".")[0]) not in model.key_names():
+            advice = f"must be a dotted key such as trial.ve. {suggestion(section, model.key_names())}"
+        elif not values:
+            advice = "has no values. List some, or remove the key."
+        elif any(f"{key}.".startswith(f"{k}.") or k.startswith(f"{key}.") for k in grid):
+            advice = "overlaps another grid key. Vary the whole section or its parts, not both."
+        elif key.count(".") >= limits.NESTING:
+            advice = f"is nested deeper than the limit of {limits.NESTING}."
+        else:
+            grid[key] = values
+            continue
+        faults.append(Fault(f"grid.{key}", advice, shown(values)))
+    if (count := math.prod(map(len, grid.values()))) > limits.SCENARIOS:
+        advice = f"makes {count:,} scenarios, above the limit of {limits.SCENARIOS:,}. Split it."
+        faults.append(Fault("grid", advice))
+        return {key: values[:1] for key, values in grid.items()}
+    return grid
+
+
+def _expand(
+    model: type[Model], base: dict[str, Any], grid: dict[str, list[Any]], faults: list[Fault]
+) -> list[Any]:
+    def varied(fault: Fault) -> bool:
+        place = fault.key.split("[")[0]
+        return any(f"{place}.".startswith(f"{key}.") for key in grid)
+
+    # A bad value is a fault even where the grid replaces it.
+    replaced: list[Fault] = []
+    _attempt(model, base, replaced)
+    faults.extend(fault for fault in replaced if varied(fault) and not fault.joint)
+
+    scenarios, seen = [], set()
+    for combination in itertools.product(*grid.values()):
+        data, found = copy.deepcopy(base), []
+        for key, value in zip(grid, combination, strict=True):
+            found.extend(_put(data, key, copy.deepcopy(value)))
+        scenarios.append(_attempt(model, data, found))
+        for fault in found:
+            if (identity := (fault.key, fault.value)) not in seen:
+                seen.add(identity)
+                faults.append(replace(fault, key=f"grid.{fault.key}") if varied(fault) else fault)
+    return scenarios
+
+
+def _put(data: Any, key: str, value: Any) -> list[Fault]:
+    *parents, last = key.split(".")
+    try:
+        for part in parents:
+            if isinstance(data, dict) and data.get(part) is None:
+                data[part] = {}
+            data = data[part]
+        data[last] = value
+    except TypeError:
+        return [Fault(key, "goes inside a value that has no keys. Vary that whole value instead.")]
+    return []
+
+
+def _get(data: Any, key: str) -> Any:
+    for part in key.split("."):
+        data = data.get(part) if isinstance(data, Mapping) else None
+    return data
+
+
+def _absent_arms(base: dict[str, Any], grid: dict[str, list[Any]]) -> Iterator[Fault]:
+    """Comparisons of an arm that no scenario has, read so that other faults do not hide them."""
+
+    def every_value(key: str) -> list[Any]:
+        for varied, values in grid.items():
+            if f"{key}.".startswith(f"{varied}."):
+                return [_get({"": value}, key.removeprefix(varied)) for value in values]
+        return [_get(base, key)]
+
+    most = max(len(as_list(ve)) for ve in every_value("trial.ve"))
+    key = "analyses.ranking.head_to_head"
+    for value in every_value(key):
+        ranking = _attempt(Ranking, {"head_to_head": value}, [])
+        highest = max((max(a + b) for a, b in ranking.head_to_head), default=0) if ranking else 0
+        if highest > most:
+            advice = (
+                f"compares arm {highest}, but no scenario has more than {most} active arm(s). "
+                "Add arms to trial.ve, or remove the comparison."
+            )
+            yield clash(key, value, advice)

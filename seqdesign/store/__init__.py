@@ -1,0 +1,1 @@
+"""Parquet files, cache keys and provenance."""

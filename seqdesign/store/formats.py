@@ -1,0 +1,16 @@
+"""The names and the version of what is stored.
+
+Stored results must open in every later release. So a change to a stored layout raises VERSION,
+and comes with a reader for each earlier version and a fixture under tests/data/stored/.
+"""
+
+VERSION = 1
+PARQUET = "seqdesign-parquet"
+PROVENANCE = "seqdesign-provenance"
+
+
+def check_version(version: int) -> None:
+    if version != VERSION:
+        raise ValueError(
+            f"it has format version {version}, and this release reads {VERSION}; upgrade seqdesign"
+        )

@@ -1,0 +1,111 @@
+"""Read a study, and the files that it names, from disk."""
+
+import json
+import os
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from seqdesign.spec import document, limits
+from seqdesign.spec.faults import Fault, StudyError, shown
+from seqdesign.spec.published import read_published
+from seqdesign.spec.study import Study, build_study
+from seqdesign.store.formats import PROVENANCE, check_version
+from seqdesign.store.home import EXAMPLES
+
+_PROVENANCE_START = re.compile(rb'\s*\{\s*"format":\s*"%b"' % PROVENANCE.encode())
+
+
+def load_study(source: str | os.PathLike[str] | Mapping[str, Any]) -> Study:
+    """Read and validate a study.
+
+    Parameters
+    ----------
+    source
+        The path of a study file (YAML or JSON) or of a ``provenance.json``, or a study as a dict.
+
+    Raises
+    ------
+    StudyError
+        Listing every fault, with its key, its value and the likely cure.
+    """
+    return read_study(source, {})
+
+
+def read_study(source: str | os.PathLike[str] | Mapping[str, Any], changes: Mapping) -> Study:
+    """``load_study``, with ``changes`` merged into the file's values."""
+    if isinstance(source, Mapping):
+        return _build(dict(source), [], Path(), "study", {})
+    path = Path(source)
+    try:
+        data, faults, files = _read(path)
+        name = re.sub(r"[^\w.-]+", "_", path.stem).strip("_.-")[:60] or "study"
+        return _build(_merged(data, changes) if changes else data, faults, path.parent, name, files)
+    except StudyError as error:
+        raise StudyError(error.faults, str(path)) from None
+
+
+def _read(path: Path) -> tuple[Any, list[Fault], dict[str, str]]:
+    raw = _head(path)
+    if not _PROVENANCE_START.match(raw):
+        return *document.parse(_text(raw)), {}
+    try:
+        record = json.loads(path.read_bytes())
+        check_version(record["format_version"])
+        return record["study"], [], dict(record["files"])
+    except (ValueError, KeyError, TypeError, RecursionError) as error:
+        raise StudyError(f"is not a provenance file that can be read ({error}).") from None
+
+
+def _head(path: Path) -> bytes:
+    try:
+        with path.open("rb") as file:
+            return file.read(limits.FILE_BYTES + 1)
+    except OSError as error:
+        raise StudyError(f"cannot be opened ({error.strerror}). Check the path.") from None
+
+
+def _text(raw: bytes) -> str:
+    if len(raw) > limits.FILE_BYTES:
+        raise StudyError(f"is larger than the limit of {limits.FILE_BYTES:,} bytes.")
+    return document.decode(raw)
+
+
+def _merged(data: Any, changes: Any) -> Any:
+    if not (isinstance(data, Mapping) and isinstance(changes, Mapping)):
+        return changes
+    return {**data, **{key: _merged(data.get(key), value) for key, value in changes.items()}}
+
+
+def _build(
+    data: Any, faults: list[Fault], folder: Path, name: str, embedded: Mapping[str, str]
+) -> Study:
+    files: dict[str, str] = {}
+
+    def attach(key: str, file: Any) -> None:
+        if not isinstance(file, str) or file in files or "\0" in file:
+            return
+        path = folder / file
+        if key == "published" and not os.path.exists(path) and os.path.isfile(EXAMPLES / file):
+            path = EXAMPLES / file
+        try:
+            files[file] = embedded[file] if file in embedded else _text(_head(path))
+        except StudyError as error:
+            faults.append(Fault(key, f"{error} Paths start at the study file.", shown(file)))
+
+    if isinstance(data, Mapping):
+        attach("published", data.get("published"))
+    try:
+        study = build_study(data, name)
+    except StudyError as error:
+        raise StudyError([*faults, *error.faults]) from None
+    attach("published", study.heading.published)
+    for scenario in study.scenarios if study.is_adaptive else ():
+        attach("adaptive.file", scenario.adaptive.file)
+    study = replace(study, files=files)
+    if not faults:
+        read_published(study)
+        return study
+    raise StudyError(dict.fromkeys(faults))

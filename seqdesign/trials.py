@@ -1,0 +1,136 @@
+"""The participants of a batch of trials, as columns."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from seqdesign.table import Array, Table
+from seqdesign.timescale import DECIMALS, TOLERANCE
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+COLUMNS = {
+    "arm": np.uint8,
+    "entry": np.float64,
+    "follow_up": np.float64,
+    "event": np.bool_,
+    "per_protocol": np.uint16,
+}
+
+# Work is done on about this many participants at a time, which keeps memory flat.
+BATCH_ROWS = 500_000
+
+
+@dataclass(frozen=True)
+class Layout:
+    """What the analyses need to know of the design that the participants came from."""
+
+    sizes: tuple[int, ...]  # planned, the control first
+    follow_up: float
+    ve: tuple[float, ...] = ()  # true, if known
+    cutoff: float = 0.0
+    missed_dose: tuple[float, ...] = ()  # bit k of `per_protocol` is the cohort of value k
+    stage1: float | None = None  # known once the trials are censored
+
+    @property
+    def active_arms(self) -> range:
+        return range(1, len(self.sizes))
+
+    @property
+    def horizon(self) -> float:
+        """The follow-up time through which a Stage 1 analysis counts events."""
+        return self.stage1 or np.inf
+
+    def flag(self, missed_dose: float | None) -> int:
+        """The bit of a per-protocol cohort, or 0 for all participants."""
+        if missed_dose is None:
+            return 0
+        if missed_dose not in self.missed_dose:
+            raise ValueError(
+                f"These trials have no per-protocol cohort with missed_dose {missed_dose:g}. "
+                "Add it to trial.per_protocol.missed_dose and simulate again."
+            )
+        return 1 << self.missed_dose.index(missed_dose)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Trials:
+    """A batch of trials. ``len`` gives their number and ``to_pandas`` their participants."""
+
+    layout: Layout
+    first: int  # the number of the first trial
+    offsets: Array  # trial first + i has rows offsets[i] to offsets[i + 1], in order of entry
+    arm: Array
+    entry: Array
+    follow_up: Array
+    event: Array
+    per_protocol: Array
+
+    def __post_init__(self) -> None:
+        # One dtype and one set of flags for each column, so that each kernel compiles once.
+        for name, dtype in {"offsets": np.int64, **COLUMNS}.items():
+            column = np.ascontiguousarray(getattr(self, name), dtype).view()
+            column.flags.writeable = False
+            object.__setattr__(self, name, column)
+
+    def __len__(self) -> int:
+        return len(self.offsets) - 1
+
+    def __repr__(self) -> str:
+        return f"<Trials: {len(self):,} trials, {len(self.arm):,} participants in all>"
+
+    @property
+    def numbers(self) -> Array:
+        return np.arange(self.first, self.first + len(self))
+
+    @property
+    def columns(self) -> tuple[Array, ...]:
+        """The offsets and then the columns, in the order that kernels take them."""
+        return (self.offsets, *(getattr(self, name) for name in COLUMNS))
+
+    def batches(self) -> Iterator["Trials"]:
+        """Views of consecutive trials, each of about BATCH_ROWS participants."""
+        for start, stop in batch_ranges(0, len(self), len(self.arm) // len(self)):
+            rows = slice(self.offsets[start], self.offsets[stop])
+            yield replace(
+                self,
+                first=self.first + start,
+                offsets=self.offsets[start : stop + 1] - rows.start,
+                **{name: getattr(self, name)[rows] for name in COLUMNS},
+            )
+
+    def to_pandas(self) -> "pd.DataFrame":
+        """A row for each participant.
+
+        The columns are ``trial``, ``arm`` (0 is the control), ``entry``, ``follow_up``, ``event``,
+        and ``per_protocol_<q>`` for each missed-dose probability q.
+        """
+        table = Table(trial=np.repeat(self.numbers, np.diff(self.offsets)))
+        table.update({name: getattr(self, name) for name in COLUMNS if name != "per_protocol"})
+        table["arm"] = self.arm.astype(np.int16)
+        for q in self.layout.missed_dose:
+            table[f"per_protocol_{q:g}"] = self.per_protocol & self.layout.flag(q) > 0
+        return table.to_pandas()
+
+
+def batch_ranges(start: int, stop: int, participants: int) -> Iterator[tuple[int, int]]:
+    """Split a range of trials of this size into batches of about BATCH_ROWS participants."""
+    step = min(max(1, BATCH_ROWS // max(1, participants)), 2000)
+    return ((first, min(first + step, stop)) for first in range(start, stop, step))
+
+
+def from_records(layout: Layout, n_trials: int, records: Table, cohorts: Sequence[Array]) -> Trials:
+    """Build trials from ``trial``, ``arm``, ``entry``, ``exit`` and ``event``, in any row order."""
+    follow_up = np.round(records["exit"] - records["entry"], DECIMALS)
+    if (follow_up < -TOLERANCE).any():
+        raise ValueError("An exit is before its entry.")
+    flags = np.zeros(records.n_rows, np.uint16)
+    for bit, member in enumerate(cohorts):
+        flags |= member.astype(np.uint16) << bit
+    table = Table(records, follow_up=np.maximum(follow_up, 0), per_protocol=flags)
+    table = table.sorted_by("trial", "entry", "arm", "follow_up", "event", "per_protocol")
+    offsets = np.searchsorted(table["trial"], np.arange(n_trials + 1))
+    return Trials(layout, 0, offsets, **{name: table[name] for name in COLUMNS})
