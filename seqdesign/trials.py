@@ -93,7 +93,8 @@ class Trials:
 
     def batches(self) -> Iterator["Trials"]:
         """Views of consecutive trials, each of about BATCH_ROWS participants."""
-        for start, stop in batch_ranges(0, len(self), len(self.arm) // len(self)):
+        for part in batch_ranges(range(len(self)), len(self.arm) // len(self)):
+            start, stop = part.start, part.stop
             rows = slice(self.offsets[start], self.offsets[stop])
             yield replace(
                 self,
@@ -116,10 +117,10 @@ class Trials:
         return table.to_pandas()
 
 
-def batch_ranges(start: int, stop: int, participants: int) -> Iterator[tuple[int, int]]:
+def batch_ranges(trials: range, participants: int) -> Iterator[range]:
     """Split a range of trials of this size into batches of about BATCH_ROWS participants."""
     step = min(max(1, BATCH_ROWS // max(1, participants)), 2000)
-    return ((first, min(first + step, stop)) for first in range(start, stop, step))
+    return (trials[start : start + step] for start in range(0, len(trials), step))
 
 
 def from_records(layout: Layout, n_trials: int, records: Table, cohorts: Sequence[Array]) -> Trials:

@@ -42,7 +42,9 @@ def estimate(
     order = np.lexsort((time, trial))
     analyses = (values[order] for values in (trial, time, lag, horizon, method))
     results = np.empty((4, len(trial)))
-    results[:, order] = risk.compare_groups(*trials.columns, group_of_arm, flag, *analyses, TOLERANCE)  # type: ignore[call-arg]
+    results[:, order] = risk.compare_groups(
+        *trials.columns, group_of_arm, flag, *analyses, TOLERANCE
+    )  # type: ignore[call-arg]
     size_ratio = sum(sizes[arm] for arm in control) / sum(sizes[arm] for arm in active)
     counts = results[:2].astype(np.int64)
     return Estimates(counts[0], counts[1], results[2], results[3], np.full(len(trial), size_ratio))

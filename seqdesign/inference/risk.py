@@ -160,7 +160,10 @@ def compare_groups(
                 early, exact, late = times[k] - tolerance, times[k], times[k] + tolerance
                 gone, gone_1, events_0, events_1 = 0, 0, 0, 0
                 for j in range(np.uint64(before[2, start]), np.uint64(before[2, stop])):
-                    is_gone, is_now = left_at[j] < early, (left_at[j] >= exact) & (left_at[j] <= late)
+                    is_gone, is_now = (
+                        left_at[j] < early,
+                        (left_at[j] >= exact) & (left_at[j] <= late),
+                    )
                     gone += is_gone
                     gone_1 += is_gone & left_as[j]
                     events_0 += is_now & (left_as[j] == 2)

@@ -104,7 +104,9 @@ def _integrate(information: Array, bounds: Array, totals: Array) -> Array:
                     near += 1
                 j = near
                 while j < len(scores) and scores[j] <= score + _REACH * spread:
-                    new_masses[i] += masses[j] * math.exp(-(((score - scores[j]) / spread) ** 2) / 2)
+                    new_masses[i] += masses[j] * math.exp(
+                        -(((score - scores[j]) / spread) ** 2) / 2
+                    )
                     j += 1
                 new_masses[i] *= half * _WEIGHTS[i % 8] / (spread * math.sqrt(2 * math.pi))
             scores, masses, start = new_scores, new_masses, now

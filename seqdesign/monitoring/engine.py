@@ -51,7 +51,9 @@ def _monitor_batch(trials: Trials, monitoring: Monitoring) -> list[tuple[Table, 
     return [
         _monitor_arm(
             trials,
-            ArmPlan(monitoring, layout, arm, events.of_arms(0, arm), stage1_exit[:, [0, arm]].max(1)),
+            ArmPlan(
+                monitoring, layout, arm, events.of_arms(0, arm), stage1_exit[:, [0, arm]].max(1)
+            ),
             last_exit[:, [0, arm]].max(1),
         )
         for arm in layout.active_arms
@@ -114,7 +116,11 @@ def _estimate_looks(
         for table, (name, estimand) in zip(looks[-1], test.analyses, strict=True):
             cohort = plan.monitoring.cohort(name)
             request = Table.of(
-                trial=trial, time=time, lag=cohort.lag, horizon=test.horizon, method=METHODS[estimand]
+                trial=trial,
+                time=time,
+                lag=cohort.lag,
+                horizon=test.horizon,
+                method=METHODS[estimand],
             )
             by_flag[trials.layout.flag(cohort.missed_dose)].append((table, request))
     for flag, pairs in by_flag.items():
@@ -163,7 +169,12 @@ _KEPT = ("control_events", "arm_events", "ve", "lower", "upper", "log_ratio", "v
 
 
 def _held(
-    trials: Trials, plan: ArmPlan, tests: list[Test], looks: list[list[Table]], time: Array, rank: Array
+    trials: Trials,
+    plan: ArmPlan,
+    tests: list[Test],
+    looks: list[list[Table]],
+    time: Array,
+    rank: Array,
 ) -> Table:
     """The estimates of the looks that were taken before each arm stopped."""
     none = np.zeros(0, int)

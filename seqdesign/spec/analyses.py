@@ -92,7 +92,9 @@ class Analyses(Model):
     )
     event_windows: Annotated[
         tuple[Window, ...], BeforeValidator(as_pairs), DISTINCT, at_most(limits.LOOKS)
-    ] = Field((), description="Count active-arm events in these `[after, through]` follow-up times.")
+    ] = Field(
+        (), description="Count active-arm events in these `[after, through]` follow-up times."
+    )
     event_timing: EventTiming | None = Field(
         None,
         description="How fast events accrue if no arm stops. The counts or times of the efficacy "

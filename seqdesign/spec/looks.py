@@ -68,7 +68,9 @@ class Looks(Model):
         description="Or look first at this event: a number; `fkg`, the count at which an "
         "estimated VE of 0 rules out `upper_ve`; or the first that meets conditions.",
     )
-    every_events: Count | None = Field(None, description="After `start`, look every so many events.")
+    every_events: Count | None = Field(
+        None, description="After `start`, look every so many events."
+    )
     every_weeks: Duration | None = Field(
         None, description="Or look this often after `start`, up to the last event."
     )

@@ -37,7 +37,9 @@ class Model(BaseModel):
         if isinstance(data, cls):
             return data
         if not isinstance(data, Mapping):
-            raise ValueError(f"must be a section of `key: value` from: {', '.join(cls.key_names())}.")
+            raise ValueError(
+                f"must be a section of `key: value` from: {', '.join(cls.key_names())}."
+            )
         data = {str(key): value for key, value in data.items()}
         data = {k: v for k, v in data.items() if v is not None or k not in cls.key_names()}
         try:

@@ -79,7 +79,9 @@ def _case_split_faults(counts: tuple[int, ...], looks: Looks | None) -> Iterator
     if not counts:
         return
     if not looks or not looks.events:
-        yield clash("case_split", counts, "needs looks at given counts. Add looks: {events: [...]}.")
+        yield clash(
+            "case_split", counts, "needs looks at given counts. Add looks: {events: [...]}."
+        )
     elif len(counts) != len(looks.events):
         yield clash("case_split", counts, f"needs one count for each of {len(looks.events)} looks.")
     elif any(count > events for count, events in zip(counts, looks.events, strict=True)):
@@ -212,7 +214,9 @@ class Monitoring(Model):
     )
     harm: Harm | None = Field(None, description="An exact binomial test at every event.")
     non_efficacy: NonEfficacy | None = Field(None, description="Stop an arm that works too little.")
-    high_efficacy: HighEfficacy | None = Field(None, description="Stop an arm that works very well.")
+    high_efficacy: HighEfficacy | None = Field(
+        None, description="Stop an arm that works very well."
+    )
     efficacy: EfficacyRule | None = Field(None, description="The test that the trial is for.")
 
     def _check_cohorts(self) -> Iterator[Fault]:

@@ -137,7 +137,9 @@ def _read_grid(given: Any, model: type[Model], faults: list[Fault]) -> dict[str,
     for key, values in given.items() if isinstance(given, Mapping) else ():
         key, values = str(key), list(as_list(values))
         if (section := key.split(".")[0]) not in model.key_names():
-            advice = f"must be a dotted key such as trial.ve. {suggestion(section, model.key_names())}"
+            advice = (
+                f"must be a dotted key such as trial.ve. {suggestion(section, model.key_names())}"
+            )
         elif not values:
             advice = "has no values. List some, or remove the key."
         elif any(f"{key}.".startswith(f"{k}.") or k.startswith(f"{key}.") for k in grid):

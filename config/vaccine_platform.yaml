@@ -1,0 +1,14 @@
+# A vaccine platform trial with concurrent controls. The design is Python code, and checking or
+# running this study runs that code. docs/adaptive.md is the guide.
+name: vaccine_platform
+title: Vaccine platform trial with concurrent controls
+seed: 1
+n_trials: 1000
+
+adaptive:
+  file: vaccine_platform.py     # beside this file
+  function: design
+  arguments: {ve_a: 0.6, ve_b: 0}
+
+grid:                           # true VE of the vaccine that joins later
+  adaptive.arguments.ve_c: [0, 0.2, 0.4, 0.6]

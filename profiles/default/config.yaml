@@ -1,0 +1,4 @@
+# Snakemake reads this by itself. Options on the command line win.
+rerun-incomplete: true   # after a kill, carry on without being asked
+scheduler: greedy        # jobs are alike, so solving for the best order only costs time
+quiet: [rules, host]     # progress, without a paragraph for every job

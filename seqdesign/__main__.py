@@ -1,0 +1,3 @@
+from seqdesign.cli import main
+
+raise SystemExit(main())

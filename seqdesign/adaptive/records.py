@@ -1,0 +1,49 @@
+"""The results of adaptive trials, in the long form that is stored and the wide one that is read.
+
+Trials need not all save the same names, so the stored table has a row for each value.
+"""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from seqdesign.table import Table
+
+Saved = bool | int | float | str | None
+Row = tuple[int, str, str, float, str]  # trial, name, kind, value, text
+
+
+def built_in_columns(milestones: Iterable[str]) -> list[str]:
+    names = list(milestones)
+    return [*(f"time_{n}" for n in names), *(f"unreached_{n}" for n in names), "stopped", "trial"]
+
+
+def rows_of(trial: int, values: Mapping[str, Saved]) -> list[Row]:
+    def row(name: str, value: Saved) -> Row:
+        if value is None or isinstance(value, str):
+            return trial, name, "none" if value is None else "text", math.nan, value or ""
+        return trial, name, "truth" if isinstance(value, bool) else "number", float(value), ""
+
+    return [row(name, value) for name, value in values.items()]
+
+
+def to_long(rows: Sequence[Row]) -> Table:
+    columns = zip(("trial", "name", "kind", "value", "text"), zip(*rows, strict=True), strict=True)
+    return Table({name: np.array(values) for name, values in columns})
+
+
+def to_wide(long: pd.DataFrame) -> pd.DataFrame:
+    """A row for each trial. Where a trial did not save a name, its value is missing."""
+    trials, columns = pd.Index(long["trial"].unique(), name="trial"), {}
+    for name, rows in long.groupby("name", sort=False, observed=True):
+        rows = rows[rows["kind"] != "none"].set_index("trial")
+        kinds, values = set(rows["kind"]), rows["value"].reindex(trials)
+        if "text" in kinds:
+            numbers = rows["value"].map("{:g}".format)
+            values = rows["text"].astype(str).where(rows["kind"] == "text", numbers).reindex(trials)
+        elif kinds == {"truth"}:
+            values = values.astype("boolean" if values.isna().any() else bool)
+        columns[name] = values
+    return pd.DataFrame(columns, trials)

@@ -1,0 +1,24 @@
+"""What is measured in a scenario, and how the results are labelled."""
+
+from seqdesign.spec.analyses import EventTiming
+from seqdesign.spec.scenario import Scenario
+
+
+def window_detail(after: float, through: float, missed_dose: float | None) -> str:
+    window = f"{after:g}-{through:g}"
+    return window if missed_dose is None else f"{window}, missed_dose {missed_dose:g}"
+
+
+def event_timing(scenario: Scenario) -> EventTiming | None:
+    """The counts and times asked for, with those of the efficacy looks in the same cohort."""
+    asked, rule = scenario.analyses.event_timing, scenario.monitoring.efficacy
+    looks = rule.looks if rule else None
+    cohort = (asked and asked.counted_in) or (looks.counted_in if looks else "all")
+    counts, times = (set(asked.counts), set(asked.times)) if asked else (set(), set())
+    if looks and looks.counted_in == cohort:
+        counts, times = counts | set(looks.events), times | set(looks.times)
+    if not (counts or times):
+        return None
+    return EventTiming.model_construct(
+        counts=tuple(sorted(counts)), times=tuple(sorted(times)), counted_in=cohort
+    )

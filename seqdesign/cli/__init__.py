@@ -1,0 +1,75 @@
+"""The ``seqdesign`` command. Each subcommand imports what it needs only when it runs."""
+
+import argparse
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from seqdesign import __version__
+from seqdesign.spec.faults import StudyError
+from seqdesign.store.atomic import cannot_write
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Returns the exit status: 2 for bad input, 1 for any other failure."""
+    parser = _parser()
+    given = list(sys.argv[1:] if arguments is None else arguments)
+    if not given:
+        parser.print_help(sys.stderr)
+        return 2
+    options = parser.parse_args(given)
+    try:
+        return import_module(f"seqdesign.cli.{options.command}").main(options)
+    except StudyError as error:
+        print(error, file=sys.stderr)
+        return 2
+    except OSError as error:
+        print(cannot_write(error), file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        return 130
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        "seqdesign", description="Design vaccine and prevention efficacy trials by simulation."
+    )
+    parser.add_argument("--version", action="version", version=f"seqdesign {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, purpose: str, study: bool = True) -> argparse.ArgumentParser:
+        added = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
+        if study:
+            added.add_argument("study", metavar="STUDY.yaml", help="a study, or a provenance.json")
+        return added
+
+    init = command("init", "write a commented study file in this folder", study=False)
+    init.add_argument(
+        "example",
+        nargs="?",
+        default="quick",
+        metavar="EXAMPLE",
+        help="quick (the default), two_stage, event_driven, case_split, dose_selection, "
+        "response_adaptive or vaccine_platform",
+    )
+    command("check", "validate every scenario, and say what would run")
+    run = command("run", "simulate a study and build its report")
+    run.add_argument(
+        "snakemake",
+        nargs=argparse.REMAINDER,
+        metavar="...",
+        help="Snakemake's options; --cores all is the default, and --profile slurm is built in",
+    )
+    clean = command("clean", "list the cached results that no study here uses", study=False)
+    clean.add_argument("--remove", action="store_true", help="delete them")
+
+    size = command("size", "find the smallest trial, or event target, with a given power")
+    size.add_argument("--ve", required=True, nargs="+", help="true VE, for every arm or for each")
+    size.add_argument("--power", default="0.9", help="the power wanted (default: 0.9)")
+    size.add_argument("--arm", default="1", help="the arm whose power counts (default: 1)")
+    size.add_argument("--n-trials", default="4000", help="for each size tried (default: 4000)")
+    replay = command("replay", "print the timeline of one trial of an adaptive study")
+    replay.add_argument("--trial", type=int, default=0, help="its number, from 0")
+    for chooser in (size, replay):
+        chooser.add_argument("--scenario", type=int, help="its number, as `check` lists it")
+    return parser

@@ -1,0 +1,25 @@
+"""``seqdesign init``: copy an example here."""
+
+from argparse import Namespace
+from pathlib import Path
+
+from seqdesign.spec.faults import StudyError, suggestion
+from seqdesign.store.home import EXAMPLES
+from seqdesign.store.study_files import load_study
+
+
+def main(options: Namespace) -> int:
+    examples = {path.stem: path for path in sorted(EXAMPLES.glob("*.yaml"))}
+    examples["two_stage"] = examples.pop("config")
+    name = options.example.removesuffix(".yaml").replace("-", "_")
+    if name not in examples:
+        raise StudyError(f"There is no example {name!r}. {suggestion(name, examples)}")
+    texts = {f"{name}.yaml": examples[name].read_text("utf-8"), **load_study(examples[name]).files}
+    for file, text in texts.items():
+        if Path(file).exists() and Path(file).read_bytes() != text.encode():
+            raise StudyError(f"{file} is already here. Rename it, or use another folder.")
+    for file, text in texts.items():
+        Path(file).parent.mkdir(exist_ok=True)
+        Path(file).write_bytes(text.encode())
+    print(f"Wrote {', '.join(texts)}. Next: seqdesign run {name}.yaml")
+    return 0

@@ -1,0 +1,29 @@
+"""Memory and time to ask of a cluster, from a job's size. docs/speed.md has what jobs use."""
+
+import math
+
+from seqdesign.trials import BATCH_ROWS
+
+_BASE_MB = 600  # Python, Arrow, and numba while it compiles
+_BYTES_A_ROW = 200  # a batch as read, as censored and as encoded, with room to spare
+_MB_A_TRIAL = 0.005  # its results, for the stages that read a whole shard's or scenario's
+_SECONDS_A_ROW = 1e-6  # about ten times what the slowest stage takes
+_SECONDS_AN_ADAPTIVE_TRIAL = 0.05  # the user's actions decide; override it if they are slow
+_START_MINUTES = 3
+DISK_BYTES_A_ROW = 6
+
+
+def memory_mb(participants: int, n_trials: int) -> int:
+    rows = min(participants * n_trials, max(participants, BATCH_ROWS))
+    return math.ceil(_BASE_MB + rows * _BYTES_A_ROW / 1e6 + n_trials * _MB_A_TRIAL)
+
+
+def minutes(participants: int, n_trials: int) -> int:
+    """``participants`` is 0 for an adaptive design, whose size only its code knows."""
+    a_trial = participants * _SECONDS_A_ROW or _SECONDS_AN_ADAPTIVE_TRIAL
+    return _START_MINUTES + math.ceil(n_trials * a_trial / 60)
+
+
+def readable_size(n_bytes: float) -> str:
+    unit = min(4, int(math.log10(max(1, n_bytes)) // 3))
+    return f"{n_bytes / 1000**unit:,.{int(unit > 1)}f} {('bytes', 'kB', 'MB', 'GB', 'TB')[unit]}"

@@ -1,0 +1,13 @@
+"""Store each trial's per-protocol tests."""
+
+from seqdesign.characteristics.per_protocol import per_protocol_power
+from seqdesign.pipeline.shard import Shard
+from seqdesign.pipeline.stages.censor import read_blinded
+from seqdesign.spec.analyses import PerProtocolPower
+
+
+def run(shard: Shard) -> None:
+    test = PerProtocolPower.parse(shard.parameters["per_protocol"])
+    with shard.writer() as append:
+        for _, blinded in read_blinded(shard.input("simulate"), shard.input("censor")):
+            append(per_protocol_power(blinded, test).table)

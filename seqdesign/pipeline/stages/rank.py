@@ -1,0 +1,13 @@
+"""Store each trial's selection and head-to-head verdicts."""
+
+from seqdesign.characteristics.ranking import rank
+from seqdesign.pipeline.shard import Shard
+from seqdesign.pipeline.stages.censor import read_blinded
+from seqdesign.spec.analyses import Ranking
+
+
+def run(shard: Shard) -> None:
+    ranking = Ranking.parse(shard.parameters["ranking"])
+    with shard.writer() as append:
+        for _, blinded in read_blinded(shard.input("simulate"), shard.input("censor")):
+            append(rank(blinded, ranking).table)

@@ -1,0 +1,15 @@
+"""Store the participants of a shard's trials."""
+
+from seqdesign.pipeline.shard import Shard
+from seqdesign.simulation.generator import generate, layout_of
+from seqdesign.spec.trial import Trial
+from seqdesign.store.participants import write_trials
+from seqdesign.trials import batch_ranges
+
+
+def run(shard: Shard) -> None:
+    trial, seed = Trial.parse(shard.parameters["trial"]), shard.parameters["seed"]
+    batches = (
+        generate(trial, seed, part) for part in batch_ranges(shard.numbers, sum(trial.sizes))
+    )
+    write_trials(shard.output(), shard.about, layout_of(trial), batches)

@@ -1,0 +1,36 @@
+"""Put a study's report together."""
+
+from seqdesign.report import boundaries, case_splits, comparison, design_text, sections
+from seqdesign.report.content import Content
+from seqdesign.report.findings import findings
+from seqdesign.report.lookup import Lookup
+
+
+def compose(data: Lookup) -> Content:
+    content = _adaptive(data) if data.study.is_adaptive else _monitored(data)
+    published, verdict = comparison.section(data)
+    if cautions := data.study.cautions():
+        content.design.append(("Caution", cautions))
+    shown = [section for section in (*content.sections, published) if section.exhibits]
+    return Content(content.design, content.findings + verdict, shown)
+
+
+def _adaptive(data: Lookup) -> Content:
+    from seqdesign.report.adaptive import content
+
+    return content(data)
+
+
+def _monitored(data: Lookup) -> Content:
+    builders = (
+        sections.outcomes,
+        sections.crossings,
+        case_splits.section,
+        sections.per_protocol,
+        sections.durations,
+        sections.accrual,
+        sections.events,
+        sections.ranking,
+        boundaries.section,
+    )
+    return Content(design_text.describe(data.study), findings(data), [b(data) for b in builders])

@@ -1,0 +1,93 @@
+"""A report as plain values: made from the results once, then drawn and typeset.
+
+All text here is plain. It is escaped where it is put into a page.
+"""
+
+import json
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import TypeAdapter
+
+
+@dataclass
+class Series:
+    """A line or a set of marks. In a ``ranges`` chart: one row, whose x is five percentiles."""
+
+    label: str
+    x: list[float]
+    y: list[float]
+    error: list[float] = field(default_factory=list)  # half the width of each interval
+
+
+@dataclass
+class Panel:
+    title: str
+    series: list[Series]
+    rows: list[str] = field(default_factory=list)  # labels down the side, where y is a row number
+    marks: list[tuple[float, str]] = field(default_factory=list)  # labelled vertical lines
+
+
+@dataclass
+class Figure:
+    name: str
+    caption: str
+    kind: Literal["curves", "dots", "ranges", "boundary", "steps", "course"]
+    x_label: str
+    y_label: str
+    panels: list[Panel]
+
+
+@dataclass
+class Grid:
+    """A table as it is shown. Its first ``stub`` columns name the rows."""
+
+    name: str
+    caption: str
+    header: list[str]
+    rows: list[list[str]]
+    stub: int = 1
+
+
+@dataclass
+class Exhibit:
+    """Tables and figures, and the numbers behind them, which become ``tables/<name>.csv``."""
+
+    name: str
+    numbers: list[dict[str, Any]]
+    grids: list[Grid] = field(default_factory=list)
+    figures: list[Figure] = field(default_factory=list)
+
+
+@dataclass
+class Section:
+    title: str
+    paragraphs: list[str]
+    exhibits: list[Exhibit]
+
+
+@dataclass
+class Content:
+    design: list[tuple[str, list[str]]]  # a topic, and its wording or each variant of it
+    findings: list[str]
+    sections: list[Section]
+
+    @property
+    def exhibits(self) -> list[Exhibit]:
+        return [exhibit for section in self.sections for exhibit in section.exhibits]
+
+    @property
+    def figures(self) -> list[Figure]:
+        return [figure for exhibit in self.exhibits for figure in exhibit.figures]
+
+    def to_json(self) -> str:
+        data = asdict(self)
+        for section in data["sections"]:
+            for exhibit in section["exhibits"]:
+                exhibit["numbers"] = []
+        return json.dumps(data)
+
+    @classmethod
+    def load(cls, path: Path) -> "Content":
+        return TypeAdapter(cls).validate_python(json.loads(path.read_bytes()))

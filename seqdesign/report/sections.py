@@ -1,0 +1,215 @@
+"""The sections on a monitored study's results. Each appears only if the study has its subject."""
+
+from seqdesign.characteristics.measures import event_timing, window_detail
+from seqdesign.report import design_text
+from seqdesign.report.content import Exhibit, Section
+from seqdesign.report.exhibits import distributions, probabilities, ranges
+from seqdesign.report.lookup import Column, Lookup
+from seqdesign.report.wording import listed, number, percent, weeks
+from seqdesign.timescale import MONTH
+
+_MONTHS = "Months from the opening of enrollment"
+
+
+def outcome_columns(data: Lookup) -> list[Column]:
+    plans = [scenario.monitoring for scenario in data.study.scenarios]
+    possible = {
+        "Harm": ("harm", any(plan.harm for plan in plans)),
+        "Non-efficacy": (
+            "non_efficacy",
+            any(p.non_efficacy or (p.efficacy and not p.group_sequential) for p in plans),
+        ),
+        "Efficacy": ("efficacy", any(plan.efficacy for plan in plans)),
+        "High efficacy": ("high_efficacy", any(plan.high_efficacy for plan in plans)),
+        "Inconclusive": ("inconclusive", any(p.group_sequential or not p.efficacy for p in plans)),
+    }
+    return [Column(title, measure) for title, (measure, shown) in possible.items() if shown]
+
+
+def power_columns(data: Lookup) -> list[Column]:
+    nulls = data.details("power")
+    return [Column(f"Power for VE > {percent(float(null))}", "power", null) for null in nulls]
+
+
+def outcomes(data: Lookup) -> Section:
+    power = power_columns(data)
+    paragraphs = [
+        "Every vaccine arm of every trial ends in exactly one outcome, so the outcome "
+        "probabilities in a row add up to 100%."
+    ]
+    if power:
+        paragraphs.append(
+            "Unconditional power is the share of all trials, including those stopped early, in "
+            "which the lower confidence limit for the arm’s final VE is above the value shown."
+        )
+    if power and any(scenario.monitoring.group_sequential for scenario in data.study.scenarios):
+        paragraphs.append(
+            "That limit is not adjusted for the interim looks. The power of the group-sequential "
+            "test itself is the probability of the outcome Efficacy."
+        )
+    caption = "Probability of each outcome" + (" and unconditional power" if power else "")
+    exhibits = probabilities(
+        data, "outcomes", caption, outcome_columns(data) + power, "Probability"
+    )
+    return Section("Outcomes and power", paragraphs, exhibits)
+
+
+def crossings(data: Lookup) -> Section:
+    exhibits: list[Exhibit] = []
+    for name, title in (("efficacy", "efficacy"), ("non_efficacy", "non-efficacy")):
+        rules = [getattr(scenario.monitoring, name) for scenario in data.study.scenarios]
+        n_looks = max((len(r.looks.listed) for r in rules if r and r.looks), default=0)
+        columns = [Column(f"Look {k}", f"{name}_look_{k}") for k in range(1, n_looks + 1)]
+        caption = f"Probability of stopping for {title} at each look"
+        exhibits += probabilities(data, f"{name}_by_look", caption, columns, "Probability")
+    text = (
+        "The first boundary crossed decides an arm. If follow-up ends before a look is due, a last "
+        "look is held then, and is counted here in that look’s place."
+    )
+    return Section("Crossing probability by look", [text], exhibits)
+
+
+def per_protocol(data: Lookup) -> Section:
+    columns = [
+        Column(f"{percent(float(q))} missed doses", "per_protocol_power", q)
+        for q in data.details("per_protocol_power")
+    ]
+    tests = (
+        f"the {percent(test.confidence)} interval for VE after {weeks(s.trial.per_protocol.cutoff)}"
+        f"{' and within Stage 1' if s.monitoring.stage1 else ''} lies above {percent(test.null_ve)}"
+        for s in data.study.scenarios
+        if (test := s.analyses.per_protocol)
+    )
+    text = (
+        "A per-protocol cohort holds those who are followed beyond the cutoff and miss no dose. "
+        "Power is the share of all trials in which, on the blinded data of that cohort, "
+        f"{listed(dict.fromkeys(tests) or [''], 'or, depending on the scenario,')}."
+    )
+    caption = "Per-protocol power, by the probability of missing a dose"
+    exhibits = probabilities(data, "per_protocol_power", caption, columns, "Power")
+    return Section("Per-protocol power", [text], exhibits)
+
+
+def durations(data: Lookup) -> Section:
+    sequential = any(scenario.monitoring.group_sequential for scenario in data.study.scenarios)
+    arm, until = (
+        ("Time to the decision on an arm", "it crosses a boundary or has its last look")
+        if sequential
+        else ("Time to evaluate an arm", "it crosses a boundary or completes its follow-up")
+    )
+    exhibits = [
+        exhibit
+        for measure, caption in (
+            ("decision_time", arm),
+            ("trial_duration", "Duration of the trial"),
+        )
+        for exhibit in distributions(
+            data,
+            measure,
+            f"{caption}, in months",
+            [Column("", measure)],
+            _MONTHS,
+            unit=MONTH,
+            decimals=1,
+        )
+    ]
+    text = (
+        f"An arm is evaluated when {until}. The trial lasts until the last participant leaves "
+        "blinded follow-up, which goes on to its end once any arm shows efficacy."
+    )
+    return Section("How long it takes", [text], exhibits)
+
+
+def accrual(data: Lookup) -> Section:
+    counts = sorted(data.details("time_to_events"), key=int)
+    times = sorted(data.details("events_by_time"), key=float)
+    to_count = [Column(f"{number(int(n))} events", "time_to_events", n) for n in counts]
+    missed = [Column(f"{number(int(n))} events", "events_not_reached", n) for n in counts]
+    by_time = [Column(f"By {weeks(float(t))}", "events_by_time", t) for t in times]
+    cohorts = (
+        design_text.cohort(scenario.monitoring, timing.counted_in or "all")
+        for scenario in data.study.scenarios
+        if (timing := event_timing(scenario))
+    )
+    text = (
+        f"These figures count {listed(dict.fromkeys(cohorts) or [''], 'or')} in one vaccine arm and "
+        "the control together, as they would accrue if no arm stopped."
+    )
+    caption = "Months to reach each number of events"
+    exhibits = [
+        *distributions(data, "time_to_events", caption, to_count, "Months", unit=MONTH, decimals=1),
+        *probabilities(
+            data, "events_not_reached", "Probability of never reaching each count", missed, None
+        ),
+        *distributions(data, "events_by_time", "Events reached by each date", by_time, "Events"),
+    ]
+    return Section("How fast events accrue", [text], exhibits)
+
+
+def events(data: Lookup) -> Section:
+    scenarios = data.study.scenarios
+    windows = dict.fromkeys(window for s in scenarios for window in s.analyses.event_windows)
+    cohorts = (s.trial.per_protocol for s in scenarios)
+    missed = dict.fromkeys(q for cohort in cohorts if cohort for q in cohort.missed_dose)
+    exhibits, overall = [], []
+    for position, (after, through) in enumerate(windows, start=1):
+        span = f"{weeks(after)} to {weeks(through)}"
+        columns = [
+            Column(
+                "All participants" if q is None else f"Per protocol, {percent(q)} missed",
+                "window_events",
+                window_detail(after, through, q),
+            )
+            for q in (None, *missed)
+        ]
+        caption = f"Vaccine-arm events from {span} of follow-up"
+        exhibits += distributions(data, f"window_events_{position}", caption, columns, None)
+        overall.append(columns[0]._replace(title=span))
+    if overall:
+        caption = "Vaccine-arm events in each window of follow-up, among all participants"
+        exhibits[0].figures = ranges(data, "window_events", caption, overall, "Events")
+
+    stage = "Stage 1 events" if any(s.monitoring.stage1 for s in scenarios) else "Events"
+    columns = [
+        Column("Without monitoring", "stage1_events_unmonitored"),
+        Column("With monitoring", "stage1_events"),
+    ]
+    multi_arm = any(len(scenario.trial.ve) > 1 for scenario in scenarios)
+    caption = f"{stage} in the control and the vaccine arm" + (" with most" if multi_arm else "")
+    exhibits += distributions(data, "stage1_events", caption, columns, "Events")
+    text = (
+        "Counts are of blinded follow-up, so they are lower in trials that stop early. Counts "
+        "without monitoring are those that would be seen if no arm ever stopped."
+    )
+    return Section("Numbers of events", [text], exhibits)
+
+
+def ranking(data: Lookup) -> Section:
+    two_stages = any(scenario.monitoring.stage1 for scenario in data.study.scenarios)
+    stages = {1: ", Stage 1", 2: ", both stages"} if two_stages else {2: ""}
+    against = [
+        Column(f"Beats arm {rival}{through}", f"head_to_head_stage{stage}", rival)
+        for rival in data.details("head_to_head_stage1")
+        for stage, through in stages.items()
+    ]
+    selection = [Column("Correctly selected", "correct_selection")] * bool(
+        data.details("correct_selection")
+    ) + [
+        Column(f"Correctly selected, pooling {pools}", "correct_pool_selection", pools)
+        for pools in data.details("correct_pool_selection")
+    ]
+    paragraphs = [
+        "The truly best arm is correctly selected when it has the highest estimated VE over all "
+        f"follow-up and is shown to be efficacious{' in Stage 1' if two_stages else ''}. This is "
+        "undefined (–) where the best arms are tied."
+    ]
+    if against:
+        paragraphs.append(
+            "An arm beats another head to head when its VE is significantly above 0 both relative "
+            "to that arm and relative to the control."
+        )
+    caption = ("Head-to-head power and probability" if against else "Probability") + (
+        " of correct selection"
+    )
+    exhibits = probabilities(data, "ranking", caption, against + selection, "Probability")
+    return Section("Comparing the vaccine arms", paragraphs, exhibits)

@@ -1,0 +1,128 @@
+"""Numbers, times and grid settings as a reader wants them."""
+
+import math
+import re
+from collections.abc import Hashable, Iterable, Sequence
+from typing import Any
+
+from seqdesign.spec.study import Study
+from seqdesign.timescale import MONTH
+
+NOTHING = "–"
+_PERCENT = re.compile(
+    r"(?!adaptive\.).*[._](ve|incidence|dropout|missed_dose|confidence|ramp_rate)"
+)
+_WEEKS = re.compile(
+    r"(?!adaptive\.).*\.(follow_up|duration|ramp|stage1|cutoff|lag|change_at|every_weeks|times)"
+)
+_NAMES = {
+    "trial.ve": "True VE",
+    "trial.arm_size": "Vaccine arm size",
+    "trial.incidence": "Yearly incidence",
+    "trial.dropout": "Yearly dropout",
+    "trial.follow_up": "Follow-up",
+    "monitoring.stage1": "Stage 1",
+    "n_trials": "Trials",
+}
+
+
+def number(value: float, decimals: int | None = None) -> str:
+    """To the given decimals, or else as short as six significant digits allow."""
+    if not math.isfinite(value):
+        return NOTHING
+    if decimals is None:
+        text = f"{value:,.0f}" if value == round(value) else f"{value:,.6g}"
+    else:
+        text = f"{round(value, decimals) + 0.0:,.{decimals}f}"
+    return text.replace("-", "−", 1) if text.startswith("-") else text
+
+
+def percent(share: float, decimals: int | None = None) -> str:
+    return f"{number(round(100 * share, 9), decimals)}%" if math.isfinite(share) else NOTHING
+
+
+def chance(share: float, error: float) -> str:
+    """A probability in running text."""
+    return f"{percent(share, 1)} (± {number(100 * error, 1)})"
+
+
+def weeks(time: float) -> str:
+    """In weeks, or in months where only those are whole."""
+    months = time / MONTH
+    if abs(time - round(time)) > 1e-6 and abs(months - round(months)) < 1e-6:
+        return plural(round(months), "month")
+    return plural(round(time, 2), "week")
+
+
+def plural(count: float, noun: str) -> str:
+    return f"{number(count)} {noun}{'' if count == 1 else 's'}"
+
+
+def listed(items: Iterable[str], last: str = "and") -> str:
+    *rest, final = items
+    return f"{', '.join(rest)} {last} {final}" if rest else final
+
+
+def is_percent(key: str) -> bool:
+    return _PERCENT.fullmatch(key) is not None
+
+
+def key_name(key: str) -> str:
+    words = re.sub(r"^(trial|monitoring|analyses|adaptive\.arguments|adaptive)\.", "", key)
+    words = re.sub(r"[._]", " ", words).replace("non efficacy", "non-efficacy")
+    words = re.sub(r"\bve\b", "VE", words).replace("per protocol", "per-protocol")
+    name = _NAMES.get(key, words[:1].upper() + words[1:])
+    return f"{name} (weeks)" if _WEEKS.fullmatch(key) else name
+
+
+def setting(key: str, value: Any) -> str:
+    if isinstance(value, list):
+        parts = [setting(key, item) for item in value]
+        nested = any(isinstance(item, list | dict) for item in value)
+        return ("; " if nested else ", ").join(parts) or "none"
+    if isinstance(value, dict):
+        return ", ".join(
+            f"{name} {setting(f'{key}.{name}', v)}" for name, v in value.items() if v != []
+        )
+    if value is None or isinstance(value, bool):
+        return {None: "none", True: "yes", False: "no"}[value]
+    if isinstance(value, str):
+        return value
+    return percent(value) if is_percent(key) else number(value)
+
+
+def settings(study: Study, scenario: int, keys: Iterable[str] | None = None) -> str:
+    """Such as "true VE 40%; control size 1,900"."""
+    keys = study.settings[scenario] if keys is None else keys
+    parts = (f"{lower(key_name(k))} {setting(k, study.value(scenario, k))}" for k in keys)
+    return "; ".join(parts)
+
+
+def lower(text: str) -> str:
+    return text if text[:2].isupper() or text.startswith("Stage") else text[:1].lower() + text[1:]
+
+
+def upper(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
+def variants(study: Study, values: Sequence[Hashable]) -> list[tuple[int, str]]:
+    """Group scenarios by a value. For each group: its first scenario, and what sets it apart."""
+    groups: dict[Hashable, list[int]] = {}
+    for scenario, value in enumerate(values):
+        groups.setdefault(value, []).append(scenario)
+
+    def matters(key: str) -> bool:
+        seen: dict[str, Hashable] = {}
+        others = (repr([v for k, v in s.items() if k != key]) for s in study.settings)
+        return any(seen.setdefault(o, v) != v for o, v in zip(others, values, strict=True))
+
+    keys = [key for key in study.settings[0] if matters(key)]
+
+    def apart(members: list[int]) -> str:
+        labels = list(dict.fromkeys(settings(study, member, keys) for member in members))
+        return (
+            listed(labels, "or") if len(labels) <= 3 else f"{labels[0]} and {len(labels) - 1} more"
+        )
+
+    return [(members[0], apart(members)) for members in groups.values()]

@@ -1,0 +1,1 @@
+"""Find the smallest trial that has a given power."""

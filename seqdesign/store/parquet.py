@@ -1,0 +1,100 @@
+"""Parquet files that say what they hold, and are refused if they hold anything else."""
+
+import json
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from seqdesign.store.arrow import from_arrow, to_arrow
+from seqdesign.store.atomic import replacing
+from seqdesign.store.formats import PARQUET, VERSION, check_version
+from seqdesign.table import Table
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_METADATA = b"seqdesign"
+
+
+class DamagedFileError(ValueError):
+    """A stored file that is truncated, corrupt or not the one expected."""
+
+    def __init__(self, path: Path, reason: str) -> None:
+        super().__init__(f"{path} cannot be used: {reason}.")
+        self.path = path
+
+
+@dataclass(frozen=True)
+class StoredFile:
+    """A Parquet file, with the key that it must carry."""
+
+    path: Path
+    key: str
+
+    @contextmanager
+    def writer(self, about: dict[str, Any], **options: Any) -> Iterator[Callable[[Table], None]]:
+        """Yield a function that appends one row group. The file appears when the block ends."""
+        identity = {"format": PARQUET, "format_version": VERSION, "key": self.key}
+        metadata = {_METADATA: json.dumps({**about, **identity, "file": self.path.name})}
+        options = {"compression": "zstd", "write_page_checksum": True, **options}
+        with replacing(self.path) as temporary, ExitStack() as stack:
+            writers: list[pq.ParquetWriter] = []
+
+            def append(table: Table) -> None:
+                arrow = to_arrow(table)
+                if not writers:
+                    schema = arrow.schema.with_metadata(metadata)
+                    required = pa.schema([f.with_nullable(False) for f in schema], schema.metadata)
+                    sink = stack.enter_context(pa.OSFile(str(temporary), "wb"))
+                    writers.append(stack.enter_context(pq.ParquetWriter(sink, required, **options)))
+                arrow = pa.Table.from_arrays(arrow.columns, schema=writers[0].schema)
+                writers[0].write_table(arrow, row_group_size=max(1, len(arrow)))
+
+            yield append
+
+    def about(self) -> dict[str, Any]:
+        """The file's description of itself. This checks the footer only."""
+        with self._open() as (_, about):
+            return about
+
+    def row_groups(self, columns: list[str]) -> Iterator[Table]:
+        with self._open() as (file, _):
+            for group in range(file.num_row_groups):
+                yield from_arrow(file.read_row_group(group, columns, use_threads=False))
+
+    def read(self, columns: list[str] | None = None) -> Table:
+        with self._open() as (file, _):
+            return from_arrow(file.read(columns, use_threads=False).unify_dictionaries())
+
+    @contextmanager
+    def _open(self) -> Iterator[tuple[pq.ParquetFile, dict[str, Any]]]:
+        try:
+            with (
+                pa.OSFile(str(self.path)) as source,
+                pq.ParquetFile(source, page_checksum_verification=True, pre_buffer=False) as file,
+            ):
+                about = json.loads((file.metadata.metadata or {}).get(_METADATA, "{}"))
+                found = [about.get(name) for name in ("format", "key", "file")]
+                if found != [PARQUET, self.key, self.path.name]:
+                    raise ValueError("it holds other results than its name says")
+                check_version(about["format_version"])
+                yield file, about
+        except (OSError, ValueError, pa.ArrowException) as error:
+            # A missing file, or one that the system will not let us read, is not damaged.
+            if isinstance(error, MemoryError) or getattr(error, "errno", None):
+                raise
+            raise DamagedFileError(self.path, str(error).strip().rstrip(".")) from None
+
+
+def read_frame(files: list[StoredFile]) -> "pd.DataFrame":
+    """The files' rows, end to end, with text as categories."""
+    tables = []
+    for stored in files:
+        with stored._open() as (file, _):
+            tables.append(file.read(use_threads=False))
+    return pa.concat_tables(tables).to_pandas(use_threads=False)

@@ -1,0 +1,121 @@
+"""Open a study's stored results."""
+
+import json
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from seqdesign.spec.faults import suggestion
+from seqdesign.store import provenance
+from seqdesign.store.cache import RESULTS, shard_files
+from seqdesign.store.formats import check_version
+from seqdesign.store.parquet import StoredFile, read_frame
+from seqdesign.store.participants import read_trials
+
+# What can be read: the stage that stores it, and which of that stage's files.
+_SOURCES = {
+    "trials": ("simulate", 0),
+    "outcomes": ("monitor", 0),
+    "looks": ("monitor", 1),
+    "closing_times": ("censor", 0),
+    "blinded": ("censor", 0),
+    "ranking": ("rank", 0),
+    "per_protocol": ("per_protocol", 0),
+    "counts": ("count", 0),
+    "saved": ("adaptive", 0),
+}
+
+
+def open_results(study: str | os.PathLike[str]) -> "Results":
+    """Open the results of a study that has been run.
+
+    Parameters
+    ----------
+    study
+        Its name, for ``results/<name>`` in this folder, or the path of that folder.
+    """
+    for folder in (Path(study), RESULTS / study):
+        if (folder / provenance.FILE).is_file():
+            record = json.loads((folder / provenance.FILE).read_bytes())
+            try:
+                check_version(record["format_version"])
+            except ValueError as error:
+                raise ValueError(f"{folder} cannot be opened: {error}.") from None
+            return Results(folder.resolve(), record)
+    here = sorted(path.parent.name for path in RESULTS.glob(f"*/{provenance.FILE}"))
+    cure = suggestion(str(study), here) if here else "Run the study first: seqdesign run STUDY.yaml"
+    raise FileNotFoundError(f"There are no results for {str(study)!r}. {cure}")
+
+
+@dataclass(frozen=True, repr=False)
+class Results:
+    """A study's results. ``provenance`` holds the contents of its ``provenance.json``."""
+
+    folder: Path
+    provenance: dict[str, Any]
+
+    def __repr__(self) -> str:
+        return f"<Results of {self.folder.name}: {len(self.provenance['scenarios'])} scenario(s)>"
+
+    def scenarios(self) -> pd.DataFrame:
+        """The value of each grid key, by scenario number."""
+        settings = [scenario["settings"] for scenario in self.provenance["scenarios"]]
+        return pd.DataFrame(settings).rename_axis("scenario")
+
+    def characteristics(self) -> pd.DataFrame:
+        """The long table of every scenario's results, as in ``tables/characteristics.csv``."""
+        path = self.folder / "tables" / "characteristics.parquet"
+        return _with_text(read_frame([StoredFile(path, self.provenance["keys"]["tables"])]))
+
+    def read(self, table: str, scenario: int) -> pd.DataFrame:
+        """One scenario's per-trial results.
+
+        ``table`` is ``trials``, ``outcomes``, ``looks``, ``closing_times``, ``blinded``,
+        ``ranking``, ``per_protocol`` or ``counts``; for an adaptive study, ``saved``.
+        """
+        scenarios = self.provenance["scenarios"]
+        if scenario not in range(len(scenarios)):
+            raise ValueError(f"scenario = {scenario!r}: choose from 0 to {len(scenarios) - 1}.")
+        stored = scenarios[scenario]
+        offered = [name for name, (stage, _) in _SOURCES.items() if stage in stored["keys"]]
+        if table not in offered:
+            raise ValueError(f"Scenario {scenario} has no {table!r}. {suggestion(table, offered)}")
+        files = self._files(stored, table)
+        if table == "trials":
+            batches = [batch for file in files for batch in read_trials(file)]
+        elif table == "blinded":
+            from seqdesign.pipeline.stages.censor import read_blinded
+
+            pairs = zip(self._files(stored, "trials"), files, strict=True)
+            batches = [blinded for pair in pairs for _, blinded in read_blinded(*pair)]
+        elif table == "saved":
+            from seqdesign.adaptive.records import to_wide
+
+            return to_wide(read_frame(files))
+        else:
+            # The order within a file follows its batches, which a reader should not see.
+            frame = _with_text(read_frame(files))
+            order = ["trial", "arm", "time"] if table == "looks" else ["trial"]
+            return frame.sort_values(order, kind="stable", ignore_index=True)
+        return pd.concat([batch.to_pandas() for batch in batches], ignore_index=True)
+
+    def _files(self, scenario: dict[str, Any], table: str) -> list[StoredFile]:
+        stage, position = _SOURCES[table]
+        key, files = scenario["keys"][stage], []
+        for first, last in scenario["shards"]:
+            name = Path(shard_files(stage, key, range(first, last + 1))[position])
+            path = self.folder.parent / name.relative_to(RESULTS)
+            if not path.is_file():
+                raise FileNotFoundError(
+                    f"{path} is missing. To make it again: "
+                    f"seqdesign run {self.folder / provenance.FILE}"
+                )
+            files.append(StoredFile(path, key))
+        return files
+
+
+def _with_text(frame: pd.DataFrame) -> pd.DataFrame:
+    return frame.astype(dict.fromkeys(frame.select_dtypes("category"), str))

@@ -1,0 +1,16 @@
+# This runs the Python file that the study names.
+
+
+rule adaptive:
+    """Run one shard of trials through the milestone engine."""
+    output:
+        "results/cache/adaptive/{key}/{shard}.parquet",
+    log:
+        "results/cache/adaptive/{key}/{shard}.log",
+    benchmark:
+        "results/cache/adaptive/{key}/{shard}.benchmark.tsv"
+    resources:
+        mem_mb=RUN.memory_mb,
+        runtime=RUN.minutes,
+    shell:
+        "{JOB} {output[0]:q} > {log:q}"

@@ -1,0 +1,55 @@
+# Each analysis applies the closing times to the participants as it reads them.
+
+
+rule rank:
+    """Select the best arm and compare arms head to head."""
+    input:
+        ancient(RUN.input("simulate")),
+        ancient(RUN.input("censor")),
+    output:
+        "results/cache/rank/{key}/{shard}.parquet",
+    log:
+        "results/cache/rank/{key}/{shard}.log",
+    benchmark:
+        "results/cache/rank/{key}/{shard}.benchmark.tsv"
+    resources:
+        mem_mb=RUN.memory_mb,
+        runtime=RUN.minutes,
+    shell:
+        "{JOB} {output[0]:q} > {log:q}"
+
+
+rule per_protocol:
+    """Test each arm in each per-protocol cohort."""
+    input:
+        ancient(RUN.input("simulate")),
+        ancient(RUN.input("censor")),
+    output:
+        "results/cache/per_protocol/{key}/{shard}.parquet",
+    log:
+        "results/cache/per_protocol/{key}/{shard}.log",
+    benchmark:
+        "results/cache/per_protocol/{key}/{shard}.benchmark.tsv"
+    resources:
+        mem_mb=RUN.memory_mb,
+        runtime=RUN.minutes,
+    shell:
+        "{JOB} {output[0]:q} > {log:q}"
+
+
+rule count:
+    """Count events in windows and over calendar time."""
+    input:
+        ancient(RUN.input("simulate")),
+        ancient(RUN.input("censor")),
+    output:
+        "results/cache/count/{key}/{shard}.parquet",
+    log:
+        "results/cache/count/{key}/{shard}.log",
+    benchmark:
+        "results/cache/count/{key}/{shard}.benchmark.tsv"
+    resources:
+        mem_mb=RUN.memory_mb,
+        runtime=RUN.minutes,
+    shell:
+        "{JOB} {output[0]:q} > {log:q}"
