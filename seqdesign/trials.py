@@ -29,7 +29,7 @@ class Layout:
     """What the analyses need to know of the design that the participants came from."""
 
     sizes: tuple[int, ...]  # planned, the control first
-    follow_up: float
+    follow_up: float  # planned; nobody's is longer
     ve: tuple[float, ...] = ()  # true, if known
     cutoff: float = 0.0
     missed_dose: tuple[float, ...] = ()  # bit k of `per_protocol` is the cohort of value k
@@ -131,7 +131,8 @@ def from_records(layout: Layout, n_trials: int, records: Table, cohorts: Sequenc
     flags = np.zeros(records.n_rows, np.uint16)
     for bit, member in enumerate(cohorts):
         flags |= member.astype(np.uint16) << bit
-    table = Table(records, follow_up=np.maximum(follow_up, 0), per_protocol=flags)
+    table = Table(records, follow_up=np.clip(follow_up, 0, layout.follow_up), per_protocol=flags)
+    table["event"] = (records["event"] > 0) & (follow_up <= layout.follow_up + TOLERANCE)
     table = table.sorted_by("trial", "entry", "arm", "follow_up", "event", "per_protocol")
     offsets = np.searchsorted(table["trial"], np.arange(n_trials + 1))
     return Trials(layout, 0, offsets, **{name: table[name] for name in COLUMNS})

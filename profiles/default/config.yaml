@@ -2,3 +2,4 @@
 rerun-incomplete: true   # after a kill, carry on without being asked
 scheduler: greedy        # jobs are alike, so solving for the best order only costs time
 quiet: [rules, host]     # progress, without a paragraph for every job
+force-use-threads: true  # short jobs run inside Snakemake, and so share one start-up

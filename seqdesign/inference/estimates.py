@@ -43,7 +43,7 @@ def estimate(
     analyses = (values[order] for values in (trial, time, lag, horizon, method))
     results = np.empty((4, len(trial)))
     results[:, order] = risk.compare_groups(
-        *trials.columns, group_of_arm, flag, *analyses, TOLERANCE
+        *trials.columns, float(trials.layout.follow_up), group_of_arm, flag, *analyses, TOLERANCE
     )  # type: ignore[call-arg]
     size_ratio = sum(sizes[arm] for arm in control) / sum(sizes[arm] for arm in active)
     counts = results[:2].astype(np.int64)

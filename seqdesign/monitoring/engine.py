@@ -91,7 +91,7 @@ def _monitor_arm(trials: Trials, plan: ArmPlan, last_exit: Array) -> tuple[Table
         stage1_end=plan.stage1_end,
         last_exit=last_exit,
     )
-    arms.update(_reported(trials, plan, arms["time"]))
+    arms.update(_reported(trials, plan, tests, looks, arms["time"]))
     return arms, _held(trials, plan, tests, looks, time, rank)
 
 
@@ -147,20 +147,34 @@ def _stops(test: Test, tables: list[Table]) -> Array:
     return stops
 
 
-def _reported(trials: Trials, plan: ArmPlan, time: Array) -> Table:
+def _reported(
+    trials: Trials, plan: ArmPlan, tests: list[Test], looks: list[list[Table]], time: Array
+) -> Table:
     """The VE reported for the arm: the efficacy analysis on the data at its stop."""
-    monitoring = plan.monitoring
+    monitoring, time = plan.monitoring, np.minimum(time, plan.stage1_end)
     rule = monitoring.efficacy or EfficacyRule()
-    cohort = monitoring.cohort(rule.cohorts[0])
-    estimates = estimate(
+    wanted, cohort = (rule.cohorts[0], monitoring.main_estimand), monitoring.cohort(rule.cohorts[0])
+
+    # Most arms stop at a look that has made this very estimate.
+    parts, known = [], np.zeros(len(trials), bool)
+    for test, tables in zip(tests, looks, strict=True):
+        if test.horizon == plan.horizon and wanted in test.analyses:
+            table = tables[test.analyses.index(wanted)]
+            parts.append(table.take(np.flatnonzero(table["time"] == time[table["trial"]])))
+            known[parts[-1]["trial"]] = True
+    rest = np.flatnonzero(~known)
+    fresh = estimate(
         trials,
         [plan.arm],
-        time=np.minimum(time, plan.stage1_end),
+        trial=rest,
+        time=time[rest],
         lag=cohort.lag,
         horizon=plan.horizon,
         method=METHODS[monitoring.main_estimand],
         flag=trials.layout.flag(cohort.missed_dose),
     )
+    every = Table.stack([Table(fresh.to_table(), trial=rest), *parts])
+    estimates = Estimates.from_table(every.take(np.unique(every["trial"], return_index=True)[1]))
     lower, upper = estimates.interval(one_sided(rule.confidence))
     return Table(ve=estimates.ve, lower=lower, upper=upper, **estimates.to_table())
 

@@ -34,8 +34,12 @@ class Events:
         """Sorted by calendar time within each trial; equal times stay in order of entry."""
         by_trial = np.full((self.n_trials, self.totals.max()), np.inf)
         by_trial[self.trial, self.count - 1] = self.time
-        order = np.argsort(by_trial, axis=1, kind="stable") + self.offsets[:-1, None]
-        return self.take(order[self.trial, self.count - 1])
+        for kind in ("quicksort", "stable"):  # the first is far faster, but orders ties by chance
+            order = np.argsort(by_trial, axis=1, kind=kind) + self.offsets[:-1, None]
+            ordered = self.take(order[self.trial, self.count - 1])
+            if not (ordered.time[1:] == ordered.time[:-1]).any():
+                break
+        return ordered
 
     def take(self, rows: Array) -> "Events":
         columns = (self.trial, self.time, self.arm, self.follow_up, self.flags)

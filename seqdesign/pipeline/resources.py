@@ -10,6 +10,7 @@ _MB_A_TRIAL = 0.005  # its results, for the stages that read a whole shard's or 
 _SECONDS_A_ROW = 1e-6  # about ten times what the slowest stage takes
 _SECONDS_AN_ADAPTIVE_TRIAL = 0.05  # the user's actions decide; override it if they are slow
 _START_MINUTES = 3
+_THREAD_ROWS = 64_000_000
 DISK_BYTES_A_ROW = 6
 
 
@@ -22,6 +23,15 @@ def minutes(participants: int, n_trials: int) -> int:
     """``participants`` is 0 for an adaptive design, whose size only its code knows."""
     a_trial = participants * _SECONDS_A_ROW or _SECONDS_AN_ADAPTIVE_TRIAL
     return _START_MINUTES + math.ceil(n_trials * a_trial / 60)
+
+
+def is_short(participants: int, n_trials: int, cores: int) -> bool:
+    """Whether a job is better run as a thread than as a process.
+
+    Starting Python and loading numba takes about a second, which threads pay only once. But part
+    of a job holds the interpreter's lock, so the more cores there are, the sooner a process wins.
+    """
+    return participants * n_trials * max(2, cores) <= _THREAD_ROWS
 
 
 def readable_size(n_bytes: float) -> str:

@@ -47,6 +47,7 @@ class Run:
         self.manifest = Manifest.of(self.plan)
         self.keys = self.manifest.keys
         self.announced = False
+        self._workflow = workflow
         if self.writes:
             self._discard_damaged()
         Run.latest = self
@@ -75,6 +76,18 @@ class Run:
 
     def _size(self, wildcards: Any) -> tuple[int, int]:
         return self.plan.participants[wildcards.key], len(shard_range(wildcards.shard))
+
+    def stage(self, wildcards: Any, output: str, log: str) -> None:
+        """Run one stage of one shard: here if it is short, or else in a process of its own."""
+        from snakemake.exceptions import WorkflowError
+        from snakemake.shell import shell
+
+        from seqdesign.pipeline.job import run_job
+
+        if not resources.is_short(*self._size(wildcards), self._workflow.resource_settings.cores or 1):
+            shell("{command} {output:q} {log:q}", command=self.command, output=output, log=log)
+        elif failure := run_job(output, log):
+            raise WorkflowError(failure)
 
     def start(self) -> None:
         """Write down what the jobs need to know."""

@@ -48,22 +48,28 @@ def _sfc64(
 def times_of_totals(pieces: "Pieces", values: Array) -> None:
     """Replace each value by the time at which the integral of the rate reaches it."""
     starts, rates, totals = pieces
-    k = 0
+    low, high, start, rate = np.inf, np.inf, 0.0, 1.0  # of the piece that held the last value
     for i in range(len(values)):
-        if values[i] <= totals[k]:
+        if not low < values[i] <= high:
             k = 0
-        while k + 1 < len(totals) and values[i] > totals[k + 1]:
-            k += 1
-        beyond = values[i] - totals[k]
-        values[i] = starts[k] + (beyond / rates[k] if beyond > 0 else 0.0)
+            while k + 1 < len(totals) and values[i] > totals[k + 1]:
+                k += 1
+            low, high = totals[k], totals[k + 1] if k + 1 < len(totals) else np.inf
+            start, rate = starts[k], rates[k]
+        values[i] = start + ((values[i] - low) / rate if values[i] > low else 0.0)
+
+
+def poisson_entries(uniforms: Array, enrollment: "Pieces", entry: Array) -> None:
+    """The arrival times of a Poisson process with a piecewise constant rate."""
+    np.log(np.subtract(1.0, uniforms, out=entry), out=entry)  # NumPy takes several at a time
+    _accumulate_gaps(enrollment, entry)
 
 
 @kernel
-def poisson_entries(uniforms: Array, enrollment: "Pieces", entry: Array) -> None:
-    """The arrival times of a Poisson process with a piecewise constant rate."""
+def _accumulate_gaps(enrollment: "Pieces", entry: Array) -> None:
     total = 0.0
     for i in range(len(entry)):
-        total -= math.log(1.0 - uniforms[i])
+        total -= entry[i]
         entry[i] = total
     times_of_totals(enrollment, entry)
     for i in range(len(entry)):
@@ -95,7 +101,7 @@ def diagnosis_times(
         if uniforms[i] >= risk_at_most[arm[i]]:
             continue
         # Walk through the stretches of constant hazard until their sum reaches this threshold.
-        threshold = -math.log1p(-uniforms[i])
+        threshold = -math.log(1.0 - uniforms[i])
         origin = -entry[i] if cycle == np.inf else -(entry[i] % cycle)
         now, period, season = 0.0, 0, 0
         while period < len(period_ends):

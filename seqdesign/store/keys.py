@@ -2,8 +2,8 @@
 
 import hashlib
 import json
+import os
 import re
-from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -26,29 +26,42 @@ def checksum(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def modules_behind(module: str) -> list[str]:
-    """A module of the package, such as ``spec.trial``, and all that it imports from the package."""
-    found, waiting = set(), [module]
-    while waiting:
-        name = waiting.pop()
-        if name in found or (source := _source(name)) is None:
-            continue
-        found.add(name)
-        for origin, names in _IMPORT.findall(source):
-            waiting += [origin, *(f"{origin}.{word}" for word in re.findall(r"\w+", names))]
-    return sorted(found)
+class Sources:
+    """The package's source, with each file as it is when first asked for."""
+
+    def __init__(self) -> None:
+        self._texts: dict[str, str | None] = {}
+        self._keys: dict[str, str] = {}
+
+    def key(self, module: str) -> str:
+        """Changes when the source of the module, or of one behind it, does."""
+        if module not in self._keys:
+            self._keys[module] = digest({name: self._texts[name] for name in self.behind(module)})
+        return self._keys[module]
+
+    def behind(self, module: str) -> set[str]:
+        """A module, such as ``spec.trial``, and all that it imports from the package."""
+        found, waiting = set(), [module]
+        while waiting:
+            name = waiting.pop()
+            if name not in self._texts:
+                self._texts[name] = _source(name)
+            if name in found or (source := self._texts[name]) is None:
+                continue
+            found.add(name)
+            for origin, names in _IMPORT.findall(source):
+                waiting += [origin, *(f"{origin}.{word}" for word in re.findall(r"\w+", names))]
+        return found
 
 
-@cache
-def code_key(module: str) -> str:
-    """Changes when the source of the module, or of one behind it, does."""
-    return digest({name: _source(name) for name in modules_behind(module)})
+# A run plans with one view of the source; each job then checks it against a fresh one.
+code_key = Sources().key
 
 
-@cache
 def _source(module: str) -> str | None:
-    stem = PACKAGE.joinpath(*module.split("."))
-    for path in (stem.with_suffix(".py"), stem / "__init__.py"):
-        if stem.name == stem.name.lower() and path.is_file():
-            return path.read_text("utf-8")
+    if module == module.lower():  # not a class, even where file names ignore case
+        stem = os.path.join(PACKAGE, *module.split("."))
+        for path in (f"{stem}.py", os.path.join(stem, "__init__.py")):
+            if os.path.isfile(path):
+                return Path(path).read_text("utf-8")
     return None

@@ -13,4 +13,4 @@ rule adaptive:
         mem_mb=RUN.memory_mb,
         runtime=RUN.minutes,
     shell:
-        "{JOB} {output[0]:q} > {log:q}"
+        "{JOB} {output[0]:q} {log:q}"

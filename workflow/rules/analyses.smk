@@ -15,8 +15,8 @@ rule rank:
     resources:
         mem_mb=RUN.memory_mb,
         runtime=RUN.minutes,
-    shell:
-        "{JOB} {output[0]:q} > {log:q}"
+    run:
+        RUN.stage(wildcards, output[0], log[0])
 
 
 rule per_protocol:
@@ -33,8 +33,8 @@ rule per_protocol:
     resources:
         mem_mb=RUN.memory_mb,
         runtime=RUN.minutes,
-    shell:
-        "{JOB} {output[0]:q} > {log:q}"
+    run:
+        RUN.stage(wildcards, output[0], log[0])
 
 
 rule count:
@@ -51,5 +51,5 @@ rule count:
     resources:
         mem_mb=RUN.memory_mb,
         runtime=RUN.minutes,
-    shell:
-        "{JOB} {output[0]:q} > {log:q}"
+    run:
+        RUN.stage(wildcards, output[0], log[0])

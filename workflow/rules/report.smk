@@ -18,7 +18,7 @@ rule tables:
         f"{FOLDER}/logs/tables.benchmark.tsv"
     localrule: True
     shell:
-        "{JOB} {output[0]:q} > {log:q}"
+        "{JOB} {output[0]:q} {log:q}"
 
 
 rule figures:
@@ -34,7 +34,7 @@ rule figures:
     threads: 4
     localrule: True
     shell:
-        "SEQDESIGN_THREADS={threads} {JOB} {output[0]:q} > {log:q}"
+        "SEQDESIGN_THREADS={threads} {JOB} {output[0]:q} {log:q}"
 
 
 rule report:
@@ -54,4 +54,4 @@ rule report:
         f"{FOLDER}/logs/report.benchmark.tsv"
     localrule: True
     shell:
-        "{JOB} {output[0]:q} > {log:q}"
+        "{JOB} {output[0]:q} {log:q}"

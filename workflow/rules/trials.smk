@@ -12,8 +12,8 @@ rule simulate:
     resources:
         mem_mb=RUN.memory_mb,
         runtime=RUN.minutes,
-    shell:
-        "{JOB} {output[0]:q} > {log:q}"
+    run:
+        RUN.stage(wildcards, output[0], log[0])
 
 
 rule monitor:
@@ -30,8 +30,8 @@ rule monitor:
     resources:
         mem_mb=RUN.memory_mb,
         runtime=RUN.minutes,
-    shell:
-        "{JOB} {output[0]:q} > {log:q}"
+    run:
+        RUN.stage(wildcards, output[0], log[0])
 
 
 rule censor:
@@ -48,5 +48,5 @@ rule censor:
     resources:
         mem_mb=RUN.memory_mb,
         runtime=RUN.minutes,
-    shell:
-        "{JOB} {output[0]:q} > {log:q}"
+    run:
+        RUN.stage(wildcards, output[0], log[0])

@@ -1,20 +1,25 @@
-"""job.py FOLDER OUTPUT: make OUTPUT with the copy of the package that is in FOLDER.
+"""job.py FOLDER OUTPUT LOG: make OUTPUT with the copy of the package that is in FOLDER.
 
-Rules call this from `shell:`, since `script:` fails when Python's own path has a space in it.
+Rules do not use `script:`, which fails when the path of Python itself has a space in it.
 """
 
 import gc
 import os
 import sys
 
-# Most jobs last under a second, so what follows is a good part of their time.
-os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
-gc.set_threshold(1_000_000)
-if sys.argv[1] not in sys.path:
-    sys.path.insert(0, sys.argv[1])
 
-from seqdesign.pipeline.job import main
+def main(folder: str, output: str, log: str) -> str | None:
+    os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
+    gc.set_threshold(100_000)  # importing is much of a job's time, and makes no garbage
+    if folder not in sys.path:
+        sys.path.insert(0, folder)
 
-status = main(sys.argv[2])
-gc.freeze()
-sys.exit(status)
+    from seqdesign.pipeline.job import run_job
+
+    failure = run_job(output, log)
+    gc.freeze()
+    return failure
+
+
+if __name__ == "__main__":
+    sys.exit(main(*sys.argv[1:]))
