@@ -72,7 +72,7 @@ class Trials:
     def __post_init__(self) -> None:
         # One dtype and one set of flags for each column, so that each kernel compiles once.
         for name, dtype in {"offsets": np.int64, **COLUMNS}.items():
-            column = np.ascontiguousarray(getattr(self, name), dtype).view()
+            column: Array = np.ascontiguousarray(getattr(self, name), dtype).view()
             column.flags.writeable = False
             object.__setattr__(self, name, column)
 

@@ -1,4 +1,4 @@
-"""seqDesign 1.2's recorded answers (tests/data/README.md), and their inputs in the engine's terms."""
+"""seqDesign 1.2's recorded answers (tests/data/README.md), with inputs in the engine's terms."""
 
 import json
 from pathlib import Path

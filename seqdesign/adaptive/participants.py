@@ -54,7 +54,7 @@ class Participants:
         self.entry = design.enrollment._draw(rng, n)
         self.arm = np.full(n, _NO_ARM, np.uint8)
         self.dropout = np.full(n, np.inf)
-        # For each endpoint: how long after entry it is due, and the readout or the longest follow-up.
+        # By endpoint: how long after entry it is due; and the readout, or the longest follow-up.
         self.due = {name: np.full(n, np.inf) for name in self.kinds}
         self.value = {name: np.full(n, np.nan) for name in self.kinds}
 

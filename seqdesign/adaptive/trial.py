@@ -120,7 +120,7 @@ class Trial:
         self._note("trial stopped", "")
 
     def save(self, **values: Any) -> None:
-        """Keep numbers, truth values or text as this trial's results. The last value saved counts."""
+        """Keep numbers, truth values or text as this trial's results. The last saved counts."""
         reserved = built_in_columns(milestone.name for milestone in self._design.milestones)
         for name, value in values.items():
             value = value.item() if isinstance(value, np.generic) else value

@@ -1,6 +1,7 @@
 """Compare two groups of arms in a batch of trials."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -40,11 +41,11 @@ def estimate(
     group_of_arm[list(control)], group_of_arm[list(active)] = 0, 1
 
     order = np.lexsort((time, trial))
-    analyses = (values[order] for values in (trial, time, lag, horizon, method))
+    analyses = [values[order] for values in (trial, time, lag, horizon, method)]
+    groups = float(trials.layout.follow_up), group_of_arm, flag
+    arguments: list[Any] = [*trials.columns, *groups, *analyses, TOLERANCE]
     results = np.empty((4, len(trial)))
-    results[:, order] = risk.compare_groups(
-        *trials.columns, float(trials.layout.follow_up), group_of_arm, flag, *analyses, TOLERANCE
-    )  # type: ignore[call-arg]
+    results[:, order] = risk.compare_groups(*arguments)
     size_ratio = sum(sizes[arm] for arm in control) / sum(sizes[arm] for arm in active)
     counts = results[:2].astype(np.int64)
     return Estimates(counts[0], counts[1], results[2], results[3], np.full(len(trial), size_ratio))

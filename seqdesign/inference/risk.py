@@ -85,7 +85,7 @@ def _counts_up_to(values: Array, limits: Array) -> Array:
         probes = values[half - 1 :]
         for j in range(len(limits)):
             counts[j] += half * (probes[counts[j]] <= limits[j])
-        span -= half
+        span -= int(half)
     return counts.view(np.int32)
 
 
@@ -197,8 +197,10 @@ def compare_groups(
         for q in range(first, stop):
             if q == first or time[q] > time[q - 1]:
                 now = time[q] + tolerance
-                _advance(now, entries, before, times, lasts, group, had_event, taken, at_risk, events)
-            low, high = (lows[q - first] if lag[q] > 0 else 0), np.int64(highs[q - first])
+                _advance(
+                    now, entries, before, times, lasts, group, had_event, taken, at_risk, events
+                )
+            low, high = (lows[q - first] if lag[q] > 0 else 0), highs[q - first]
             events_0, events_1 = 0, 0
             for k in range(low, high):
                 events_0 += events[0, k]
@@ -209,7 +211,9 @@ def compare_groups(
             elif events_0 and events_1 and method[q] == COX:
                 results[2, q], results[3, q] = cox_efron(at_risk, events, low, high)
             elif events_0 and events_1:
-                results[2, q], results[3, q] = cumulative_incidence_ratio(at_risk, events, low, high)
+                results[2, q], results[3, q] = cumulative_incidence_ratio(
+                    at_risk, events, low, high
+                )
         first = stop
     return results
 
@@ -227,7 +231,7 @@ def _advance(
     at_risk: Array,
     events: Array,
 ) -> None:
-    """Bring a risk table up to calendar time ``now``. Column k holds the first ``taken[k]`` rows."""
+    """Bring a risk table up to calendar time ``now``. Column k holds ``taken[k]`` rows so far."""
     entered = _counts_up_to(entries, now - times)
     for k in range(len(times)):
         old, new = taken[k], entered[k]

@@ -125,7 +125,7 @@ def _estimate_looks(
             by_flag[trials.layout.flag(cohort.missed_dose)].append((table, request))
     for flag, pairs in by_flag.items():
         requests = Table.stack(request for _, request in pairs)
-        results, start = estimate(trials, [plan.arm], flag=flag, **requests).to_table(), 0
+        results, start = estimate(trials, [plan.arm], [0], flag=flag, **requests).to_table(), 0
         for table, _ in pairs:
             stop = start + table.n_rows
             table.update({name: values[start:stop] for name, values in results.items()})

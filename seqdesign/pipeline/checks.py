@@ -13,7 +13,7 @@ from seqdesign.store.study_files import read_study
 def checked_study(
     path: str | os.PathLike[str], changes: Mapping[str, Any] | None = None, quiet: bool = False
 ) -> Study:
-    """Read a study and print its cautions. An adaptive study's code is run, to build its designs."""
+    """Read a study and print its cautions. An adaptive study's code is run, to check it."""
     study = read_study(path, changes or {})
     if study.is_adaptive:
         from seqdesign.adaptive.loading import check_designs

@@ -84,7 +84,9 @@ class Run:
 
         from seqdesign.pipeline.job import run_job
 
-        if not resources.is_short(*self._size(wildcards), self._workflow.resource_settings.cores or 1):
+        if not resources.is_short(
+            *self._size(wildcards), self._workflow.resource_settings.cores or 1
+        ):
             shell("{command} {output:q} {log:q}", command=self.command, output=output, log=log)
         elif failure := run_job(output, log):
             raise WorkflowError(failure)

@@ -1,7 +1,7 @@
 """The monitoring boundaries, as tables and figures."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import accumulate, groupby
 from typing import Any, NamedTuple
 
@@ -31,7 +31,8 @@ class Plan(NamedTuple):
 
 
 def plans(data: Lookup, by_scenario: bool = False) -> list[Plan]:
-    study, found = data.study, {}
+    study = data.study
+    found: dict[Any, Plan] = {}
     texts = [scenario.monitoring.model_dump_json() for scenario in study.scenarios]
     labels = {texts[first]: label for first, label in wording.variants(study, texts)}
     for index, scenario in enumerate(study.scenarios):
@@ -91,8 +92,13 @@ def _harm(data: Lookup) -> list[Exhibit]:
         header = ["Events in the two arms", "Stop if the vaccine arm has at least"]
         caption = (
             f"{_titled('The harm boundary', plan)}. Each test is at one-sided level {level:.4g}. "
-            "The last column is the exact chance that a safe arm has been stopped by then."
+            "The cumulative error is the exact chance that a safe arm has been stopped by then."
         )
+        rule = plan.monitoring.non_efficacy
+        if rule and last != (
+            rule.looks.counted_in == "all" and boundaries.planned_first_look(rule, plan.share)
+        ):
+            caption += " Testing ends at the first non-efficacy look, before or after this range."
         if rows:
             exhibit.grids.append(Grid(exhibit.name, caption, [*header, "Cumulative error"], cells))
             counts = [float(row[0]) for row in rows]
@@ -117,6 +123,8 @@ def _on_estimates(data: Lookup) -> list[Exhibit]:
             rows = [{"plan": plan.label, "rule": name, **row} for row in _rows(data, plan, name)]
             by_rule[name] += rows
             side = "below" if name == "non_efficacy" else "above"
+            if name == "efficacy" and not plan.monitoring.group_sequential:
+                title = "Efficacy, at its one test"
             events = [float(row["events"]) for row in rows]
             if any(math.isfinite(row["ve"]) for row in rows):
                 lines.append(Series(f"{title}: {side}", events, [100 * row["ve"] for row in rows]))
@@ -124,7 +132,7 @@ def _on_estimates(data: Lookup) -> list[Exhibit]:
     for name, rows in by_rule.items():
         exhibit.numbers += rows
         exhibit.grids += [_grid(name, rows, calendar)] if rows else []
-    caption = "The estimated VE beyond which each rule stops an arm."
+    caption = "The estimated VE beyond which each rule decides an arm, by number of events."
     labels = "Events in the two arms", "Estimated VE (%)"
     figures = [Figure("", caption, "boundary", *labels, part) for part in pages(panels, 6)]
     exhibit.figures = numbered(exhibit.name, figures)
@@ -146,7 +154,7 @@ def _grid(name: str, rows: list[dict[str, Any]], calendar: bool) -> Grid:
     columns = {
         title: [c or NOTHING for c in cells] for title, cells in columns.items() if any(cells)
     }
-    caption = f"The {_TITLES[name].lower()} boundary."
+    caption = f"The {name.replace('_', '-')} boundary."
     if name == "efficacy" and calendar:
         caption += " Calendar looks are shown at their median numbers of events."
     elif not all(row["look"] for row in rows):
@@ -156,7 +164,7 @@ def _grid(name: str, rows: list[dict[str, Any]], calendar: bool) -> Grid:
 
 
 def _level(level: float) -> str:
-    return f"{level:.6f}" if level >= 1e-5 or level == 0 else f"{level:.1e}"
+    return f"{round(level, 6):g}" if level >= 1e-4 or level == 0 else f"{level:.1e}"
 
 
 def _rows(data: Lookup, plan: Plan, name: str) -> Iterator[dict[str, Any]]:
@@ -186,7 +194,7 @@ def _rows(data: Lookup, plan: Plan, name: str) -> Iterator[dict[str, Any]]:
         yield {**row, "ve": ve}
 
 
-def _looks(data: Lookup, plan: Plan, rule: Rule) -> list[tuple[int | None, int]]:
+def _looks(data: Lookup, plan: Plan, rule: Rule) -> Sequence[tuple[int | None, int]]:
     """The number and the count of each look; unnumbered counts where the data decide them."""
     looks, point = rule.looks, plan.points[0]
     if looks and looks.events:

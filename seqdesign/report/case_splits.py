@@ -67,7 +67,7 @@ def section(data: Lookup) -> Section:
             [Grid(exhibit.name, caption, titles, cells_, len(header))] if entries else []
         )
     text = (
-        "The exact figures take each event to fall in the vaccine arm with the probability that the "
+        "The exact figures take each event to fall in the vaccine arm with the chance that the "
         "true VE implies, and every look to be reached. The simulated ones also reflect the other "
         "rules, changes in VE over time, the depletion of each arm and the end of follow-up."
     )

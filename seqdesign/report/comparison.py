@@ -24,7 +24,8 @@ def section(data: Lookup) -> tuple[Section, list[str]]:
     keys = {key for item in published for key in item.settings}
     values = [{key: study.value(s, key) for key in keys} for s in range(len(study.scenarios))]
 
-    points, cells, unmatched = [], [], 0
+    points: list[Point] = []
+    cells, unmatched = [], 0
     for item in published:
         before = len(points)
         for scenario in (s for s, given in enumerate(values) if item.applies_to(given)):
@@ -33,7 +34,7 @@ def section(data: Lookup) -> tuple[Section, list[str]]:
                 for row in ours.get((scenario, item.measure), ())
                 if item.arm in ("", row["arm"]) and item.detail in ("", row["detail"])
             )
-            if (row := next(fitting, None)) is None or not row["n_trials"]:
+            if not (row := next(fitting, {})).get("n_trials"):
                 continue
             error = pooled_error(row["estimate"], row["n_trials"], item.value, n_theirs)
             z = (row["estimate"] - item.value) / error if error else 0.0
@@ -57,12 +58,12 @@ def section(data: Lookup) -> tuple[Section, list[str]]:
     exhibit.grids = [Grid(exhibit.name, caption, titles, rows, len(header) + 1)]
     sizes = [abs(row["difference_in_se"]) for row in exhibit.numbers]
     verdict = (
-        f"Of {plural(len(sizes), 'published value')}, {sum(size <= 2 for size in sizes)} are within "
-        f"2 standard errors of this study’s; the largest difference is {max(sizes):.1f}."
+        f"Of {plural(len(sizes), 'published value')}, {sum(size <= 2 for size in sizes)} are "
+        f"within 2 standard errors of this study’s; the largest difference is {max(sizes):.1f}."
     )
     text = (
         f"The values in {study.heading.published} each come from {number(n_theirs)} simulated "
-        "trials. The standard error of a difference allows for the Monte Carlo error of both sides, "
+        "trials. The standard error of a difference allows for the error of both sides, "
         "using their pooled proportion. By chance alone, about 1 in 20 differences exceeds 2."
         + (f" {unmatched} published values match no result of this study." if unmatched else "")
     )

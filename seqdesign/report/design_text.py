@@ -58,7 +58,9 @@ def simulation(study: Study) -> tuple[str, list[str]]:
     for key, values in study.heading.grid.items():
         shown = [setting(key, value) for value in values]
         shown = [f"({text})" if ", " in text else text for text in shown]
-        lines.append(f"{key_name(key)}: {', '.join(shown)}.")
+        several = key == "trial.ve" and any(len(value) > 1 for value in values)
+        note = " (a slash separates vaccine arms)" if several else ""
+        lines.append(f"{key_name(key)}{note}: {', '.join(shown)}.")
     return "Simulation", [" ".join(lines)]
 
 
@@ -116,7 +118,7 @@ def _efficacy_over_time(s: Scenario) -> str:
         halved, averaged = map(weeks, profile.change_at)
         return (
             f"The true VE is the average over the first {averaged} of follow-up, within which VE "
-            f"is at half its full level for the first {halved}. It stays at that average afterwards."
+            f"is at half its full level for the first {halved}. Later it stays at that average."
         )
     if profile.kind == "steps":
         factors = _periods([number(factor, 2) for factor in profile.factors], profile.change_at)
@@ -132,7 +134,11 @@ def _follow_up(s: Scenario) -> str:
         f"{weeks(trial.follow_up)} for each participant"
         + (f", of which the first {weeks(stage1)} are Stage 1. " if stage1 and two_stages else ". ")
         + f"Dropout is {percent(trial.dropout)} a year. Infection is diagnosed "
-        + (f"at the next of {plural(len(visits), 'visit')}." if visits else "as it occurs.")
+        + (
+            f"at the next scheduled visit, of which there are {len(visits)}."
+            if visits
+            else "as it occurs."
+        )
     )
 
 
@@ -165,7 +171,8 @@ def _looks(monitoring: Monitoring, looks: Looks) -> str:
         first = f"Once {listed(needs)}"
         first += f", or at event {start.max_events} if sooner" if start.max_events else ""
     elif start == "fkg":
-        first = "From the first count at which an estimated VE of 0 would rule out the bound"
+        bound = percent(looks.fkg_ve or getattr(monitoring.non_efficacy, "upper_ve", 0))
+        first = f"At the first event count at which an estimated VE of 0 rules out {bound}"
     else:
         first = f"At event {start}"
     every = plural(looks.every_events, "event") if looks.every_events else ""

@@ -151,7 +151,7 @@ def _dots(axes: Axes, panel: Panel) -> dict[str, Any]:
     for row in range(0, len(panel.rows), 2):
         axes.axhspan(row - 0.5, row + 0.5, color="#f3f3f3", linewidth=0, zorder=0)
     for position, series in enumerate(panel.series):
-        look = _look(position, n) | {"linestyle": ""}
+        look: dict[str, Any] = _look(position, n) | {"linestyle": ""}
         y = [row + 0.7 * ((position + 0.5) / n - 0.5) for row in series.y]
         (handles[series.label],) = axes.plot(series.x, y, **look)
         low, high = (

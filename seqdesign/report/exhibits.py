@@ -134,7 +134,7 @@ def distributions(
     unit: float = 1.0,
     decimals: int = 0,
 ) -> list[Exhibit]:
-    """Percentiles in full for one column, and in brief for several. Values are divided by ``unit``."""
+    """Percentiles, in multiples of ``unit``: in full for one column, and in brief for several."""
     points = data.points(columns)
     if not points:
         return []

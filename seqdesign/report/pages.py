@@ -14,7 +14,8 @@ import yaml
 from seqdesign.pipeline.products import CONTENT, DRAFT
 from seqdesign.report.content import Content, Figure, Grid, Section
 
-_FOLDED_ABOVE = 24  # a longer table of few columns is set in two or three, side by side
+_FOLDED_ABOVE = 24  # rows; a longer table of few columns is set in two halves, side by side
+_UNBROKEN_UP_TO = 24  # characters in a row's name
 
 
 @dataclass(frozen=True)
@@ -98,7 +99,7 @@ class Report:
             f'<h2 id="section-{position}">{position}. Provenance</h2>'
             "<p>The file provenance.json, beside this report, holds all of this and the report’s "
             "own checksum. The numbers behind every table and figure are in tables/.</p>"
-            f"<dl>{''.join(_tag('dt', name) + _tag('dd', text) for name, text in facts.items())}</dl>"
+            f"<dl>{''.join(_tag('dt', key) + _tag('dd', text) for key, text in facts.items())}</dl>"
             "<h3>The study, with defaults filled in and times in weeks</h3>"
             f'<div class="listing">{escape(study)}</div>'
             "<details><summary>Each output’s checksum and inputs</summary>"
@@ -122,10 +123,12 @@ def _table(position: int, grid: Grid) -> str:
         header, rows = header * 2, [a + b for a, b in zip(rows[:half], right, strict=False)]
 
     def line(tag: str, cells: list[str]) -> str:
-        opening = (
-            f'<{tag} class="stub">' if k % width < grid.stub else f"<{tag}>" for k in count()
-        )
-        return f"<tr>{''.join(f'{o}{escape(c)}</{tag}>' for c, o in zip(cells, opening, strict=False))}</tr>"
+        def cell(position: int, text: str) -> str:
+            kind = "stub" if len(text) <= _UNBROKEN_UP_TO else "stub wide"
+            attribute = f' class="{kind}"' if position % width < grid.stub else ""
+            return f"<{tag}{attribute}>{escape(text)}</{tag}>"
+
+        return f"<tr>{''.join(cell(position, text) for position, text in enumerate(cells))}</tr>"
 
     return (
         f'<div class="table{" long" if len(rows) > 36 else ""}"><table>'

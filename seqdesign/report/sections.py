@@ -87,7 +87,13 @@ def per_protocol(data: Lookup) -> Section:
     )
     caption = "Per-protocol power, by the probability of missing a dose"
     exhibits = probabilities(data, "per_protocol_power", caption, columns, "Power")
-    return Section("Per-protocol power", [text], exhibits)
+    caution = (
+        "With several vaccine arms, an arm stopped for harm is followed for less time than the "
+        "control. Its cumulative incidence is then too low, which raises these figures for an arm "
+        "that has little or no effect."
+    )
+    affected = any(s.monitoring.harm and len(s.trial.ve) > 1 for s in data.study.scenarios)
+    return Section("Per-protocol power", [text, caution] if affected else [text], exhibits)
 
 
 def durations(data: Lookup) -> Section:
@@ -132,8 +138,8 @@ def accrual(data: Lookup) -> Section:
         if (timing := event_timing(scenario))
     )
     text = (
-        f"These figures count {listed(dict.fromkeys(cohorts) or [''], 'or')} in one vaccine arm and "
-        "the control together, as they would accrue if no arm stopped."
+        f"These figures count {listed(dict.fromkeys(cohorts) or [''], 'or')} in one vaccine arm "
+        "and the control together, as they would accrue if no arm stopped."
     )
     caption = "Months to reach each number of events"
     exhibits = [
@@ -153,7 +159,8 @@ def events(data: Lookup) -> Section:
     missed = dict.fromkeys(q for cohort in cohorts if cohort for q in cohort.missed_dose)
     exhibits, overall = [], []
     for position, (after, through) in enumerate(windows, start=1):
-        span = f"{weeks(after)} to {weeks(through)}"
+        start, end = weeks(after), weeks(through)
+        span = f"{start.removesuffix(' weeks') if end.endswith('weeks') else start} to {end}"
         columns = [
             Column(
                 "All participants" if q is None else f"Per protocol, {percent(q)} missed",

@@ -43,7 +43,7 @@ def percent(share: float, decimals: int | None = None) -> str:
 
 def chance(share: float, error: float) -> str:
     """A probability in running text."""
-    return f"{percent(share, 1)} (± {number(100 * error, 1)})"
+    return f"{percent(share, 1)} (±\N{NO-BREAK SPACE}{number(100 * error, 1)})"
 
 
 def weeks(time: float) -> str:
@@ -79,7 +79,7 @@ def setting(key: str, value: Any) -> str:
     if isinstance(value, list):
         parts = [setting(key, item) for item in value]
         nested = any(isinstance(item, list | dict) for item in value)
-        return ("; " if nested else ", ").join(parts) or "none"
+        return (" / " if key == "trial.ve" else "; " if nested else ", ").join(parts) or "none"
     if isinstance(value, dict):
         return ", ".join(
             f"{name} {setting(f'{key}.{name}', v)}" for name, v in value.items() if v != []

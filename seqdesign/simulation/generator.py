@@ -10,6 +10,7 @@ from seqdesign.simulation.streams import seed_words
 from seqdesign.spec.blocks import block_counts
 from seqdesign.spec.replication import Replication
 from seqdesign.spec.trial import Trial
+from seqdesign.table import Array
 from seqdesign.timescale import TOLERANCE
 from seqdesign.trials import COLUMNS, Layout, Trials
 
@@ -51,7 +52,7 @@ def generate(trial: Trial, seed: int, numbers: range) -> Trials:
     infection, dropout = hazards(trial), float(weekly_hazard(trial.dropout))
     cutoff, missed_dose = layout.cutoff + TOLERANCE, np.array(layout.missed_dose, float)
 
-    columns = [np.empty((len(numbers), size), dtype) for dtype in COLUMNS.values()]
+    columns: list[Array] = [np.empty((len(numbers), size), dtype) for dtype in COLUMNS.values()]
     u = np.empty((draws.DOSE + 1, size))
     for words, arm, entry, follow_up, event, flags in zip(
         seed_words(seed, numbers), *columns, strict=True

@@ -59,7 +59,7 @@ class SampleSize:
         layout = f"{control:,} control and {listed(map(number, arms))} vaccine"
         if (rule := self.scenario.monitoring.efficacy) and rule.looks and rule.looks.events:
             layout = f"looks at {listed(map(number, rule.looks.events))}, with {layout}"
-        low, high = self.range
+        (low, high), null_ve = self.range, percent(self.null_ve)
 
         def months(time: Summary) -> str:
             return f"{number(time.estimate / MONTH, 1)} months (± {number(time.mc_se / MONTH, 2)})"
@@ -69,7 +69,7 @@ class SampleSize:
             f"95% Monte Carlo range: {low:,} {f'to {high:,}' if high else 'or more'}.",
             f"In {self.power.n_trials:,} fresh trials:",
             f"  power              {chance(*self.power[:2])}",
-            f"  type I error       {chance(*self.type_one_error[:2])} at VE {percent(self.null_ve)}",
+            f"  type I error       {chance(*self.type_one_error[:2])} at VE {null_ve}",
             f"  time to decision   {months(self.decision_time)} expected",
             f"  trial duration     {months(self.duration)} expected",
         ]

@@ -23,6 +23,7 @@ _MARKS = (
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
 _INTEGER = re.compile(r"[-+]?\d{1,40}")
 _FLOAT = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+_TOO_DEEP = f"is nested deeper than the limit of {limits.NESTING} levels."
 _TEXT_KEYS = ("name", "title")
 # In a list of these, [0,4] is far more likely to be 0.4 than 0 and 4.
 _FRACTION_KEYS = re.compile(
@@ -54,6 +55,8 @@ def parse(text: str) -> tuple[Any, list[Fault]]:
     try:
         return reader.document(), reader.faults
     except yaml.MarkedYAMLError as error:
+        if "nesting" in str(error.problem):  # the parser reads ahead, and has a limit of its own
+            raise StudyError(_TOO_DEEP) from None
         line = error.problem_mark.line if error.problem_mark else 0
         there = shown([*text.split("\n"), ""][line].strip())
         raise StudyError(
@@ -116,7 +119,7 @@ class _Reader:
         self.count += size
         self.deepest = max(self.deepest, depth)
         if depth > limits.NESTING:
-            raise StudyError(f"is nested deeper than the limit of {limits.NESTING} levels.")
+            raise StudyError(_TOO_DEEP)
         if self.count > limits.VALUES:
             raise StudyError(f"holds more than the limit of {limits.VALUES:,} values.")
 

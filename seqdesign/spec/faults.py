@@ -6,6 +6,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
+NO_SUCH_KEY = "is not a key here."
+_MOST_LISTED = 50
+
 
 @dataclass(frozen=True)
 class Fault:
@@ -41,9 +44,6 @@ class StudyError(ValueError):
         if len(self.faults) > _MOST_LISTED:
             lines.append(f"  and {len(self.faults) - _MOST_LISTED} more")
         return "\n".join([f"{self.source or 'The study'} has {len(self.faults)} faults:", *lines])
-
-
-_MOST_LISTED = 50
 
 
 def clash(key: str, value: Any, advice: str) -> Fault:

@@ -7,7 +7,7 @@ from typing import Any, Self, get_args
 
 from pydantic import BaseModel, ConfigDict, TypeAdapter, ValidationError, model_validator
 
-from seqdesign.spec.faults import Fault, StudyError, shown, suggestion
+from seqdesign.spec.faults import NO_SUCH_KEY, Fault, StudyError, shown, suggestion
 
 
 class Model(BaseModel):
@@ -57,7 +57,7 @@ class Model(BaseModel):
     @classmethod
     def _good_part(cls, data: Mapping[str, Any]) -> Self:
         """An instance that lacks the attributes whose values are bad."""
-        model = cls.model_construct()
+        model: Any = cls.model_construct()
         for name, field in cls.model_fields.items():
             value = data.get(field.alias or name)
             if value is None:
@@ -91,7 +91,7 @@ class Model(BaseModel):
             else:
                 advice = str(cause) if cause else f"{detail['msg']}."
                 if detail["type"] == "extra_forbidden":
-                    advice = f"is not a key here. {suggestion(str(place[-1]), cls.key_names())}"
+                    advice = f"{NO_SUCH_KEY} {suggestion(str(place[-1]), cls.key_names())}"
                 elif detail["type"] == "dict_type":
                     advice = "must be a section of `key: value`."
                 yield Fault("", advice, shown(detail["input"])).under(*place)

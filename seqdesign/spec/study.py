@@ -11,7 +11,7 @@ from pydantic import Field
 
 from seqdesign.spec import limits
 from seqdesign.spec.analyses import Ranking
-from seqdesign.spec.faults import Fault, StudyError, clash, plain, shown, suggestion
+from seqdesign.spec.faults import NO_SUCH_KEY, Fault, StudyError, clash, plain, shown, suggestion
 from seqdesign.spec.model import Model
 from seqdesign.spec.scenario import AdaptiveScenario, Scenario
 from seqdesign.spec.values import Name, Text, TrialCount, as_list
@@ -95,7 +95,7 @@ def build_study(data: Any, default_name: str = "study") -> Study:
     model = AdaptiveScenario if "adaptive" in data else Scenario
     known = [*Heading.key_names(), *model.key_names()]
     faults = [
-        Fault(str(key), f"is not a key here. {suggestion(str(key), known)}", shown(value))
+        Fault(str(key), f"{NO_SUCH_KEY} {suggestion(str(key), known)}", shown(value))
         for key, value in data.items()
         if key not in known
     ]
@@ -176,7 +176,9 @@ def _expand(
             found.extend(_put(data, key, copy.deepcopy(value)))
         scenarios.append(_attempt(model, data, found))
         for fault in found:
-            if (identity := (fault.key, fault.value)) not in seen:
+            # A key that does not exist is one fault, however many values it is given.
+            identity = fault.key, fault.advice.startswith(NO_SUCH_KEY) or fault.value
+            if identity not in seen:
                 seen.add(identity)
                 faults.append(replace(fault, key=f"grid.{fault.key}") if varied(fault) else fault)
     return scenarios

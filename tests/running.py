@@ -1,0 +1,75 @@
+"""Run the real Snakemake, and the real command, in a folder."""
+
+import json
+import os
+import re
+import subprocess
+import sys
+from dataclasses import dataclass
+
+from builders import ROOT, SMALL, changed
+
+STUDY = changed(
+    SMALL, {"analyses.ranking.head_to_head": [1, 2], "grid": {"trial.ve": [[0.2], [0.5, 0.2]]}}
+)
+REPORTING = {"tables": 1, "figures": 1, "report": 1}
+
+
+@dataclass
+class Done:
+    status: int
+    output: str
+
+    @property
+    def jobs(self):
+        """How many jobs of each rule Snakemake ran, or on a dry run would run."""
+        assert self.status == 0, self.output
+        table = re.search(r"Job stats:\n.*\n-.*\n((?:\w+ +\d+\n)+)", self.output)
+        assert table or "Nothing to be done" in self.output, self.output
+        counts = (
+            {rule: int(n) for rule, n in map(str.split, table[1].splitlines())} if table else {}
+        )
+        return {rule: n for rule, n in counts.items() if rule not in ("all", "total")}
+
+
+def start(folder, arguments, **keys):
+    environment = {**os.environ, "XDG_CACHE_HOME": str(folder / ".cache"), **keys.pop("env", {})}
+    return subprocess.Popen(
+        [str(argument) for argument in arguments],
+        cwd=folder,
+        env=environment,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+        **keys,
+    )
+
+
+def finish(process):
+    output, _ = process.communicate(timeout=500)
+    return Done(process.returncode, output)
+
+
+def snakemake_command(*options, study="study.yaml", project=ROOT, cores=2):
+    start = [sys.executable, "-m", "snakemake", "--snakefile", project / "Snakefile"]
+    return [*start, "--configfile", study, "--cores", cores, *options]
+
+
+def snakemake(folder, *options, **keys):
+    return finish(start(folder, snakemake_command(*options, **keys)))
+
+
+def command(folder, *arguments, **keys):
+    return finish(start(folder, [sys.executable, "-m", "seqdesign", *arguments], **keys))
+
+
+def main_table(folder, name="small"):
+    return (folder / "results" / name / "tables" / "characteristics.csv").read_text()
+
+
+def provenance(folder, name="small"):
+    return json.loads((folder / "results" / name / "provenance.json").read_text())
+
+
+def cached(folder, stage):
+    return sorted((folder / "results" / "cache" / stage).glob("*/*[0-9].parquet"))

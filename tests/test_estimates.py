@@ -1,0 +1,114 @@
+"""The estimators, against a direct reading of their definitions and against R's survival."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from builders import one_trial
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from recorded import DATA
+from scipy import optimize, stats
+
+from seqdesign import adaptive as ad
+from seqdesign.inference.estimates import METHODS, estimate
+
+people = st.lists(
+    st.tuples(st.integers(0, 2), st.integers(0, 9), st.integers(1, 8), st.booleans()),
+    min_size=1,
+    max_size=60,
+)
+
+
+def risk_sets(rows, time, lag, horizon):
+    """Whole-number times, so that ties are common and no tolerance is needed."""
+    seen = [
+        (arm, min(fu, time - entry, horizon), event and entry + fu <= time and lag < fu <= horizon)
+        for arm, entry, fu, event in rows
+        if arm < 2 and entry < time
+    ]
+    times = sorted({fu for _, fu, event in seen if event})
+    at_risk = [[sum(a == g and fu >= s for a, fu, _ in seen) for s in times] for g in (0, 1)]
+    events = [[sum(a == g and fu == s and e for a, fu, e in seen) for s in times] for g in (0, 1)]
+    return np.array(at_risk), np.array(events)
+
+
+@settings(derandomize=True, deadline=None, max_examples=200)
+@given(
+    people,
+    st.lists(st.integers(1, 18), min_size=1, max_size=4),
+    st.integers(0, 3),
+    st.integers(4, 9),
+)
+def test_cuminc_at_any_looks_equals_the_definition(rows, times, lag, horizon):
+    trials = one_trial(rows, (20, 20, 20), 8)
+    looks = {"trial": np.zeros(len(times), int), "time": np.array(times, float)}
+    found = estimate(trials, [1], lag=lag, horizon=horizon, **looks)
+    for look, time in enumerate(times):
+        n, d = risk_sets(rows, time, lag, horizon)
+        assert [found.control_events[look], found.arm_events[look]] == d.sum(axis=1).tolist()
+        if d.sum(axis=1).all():
+            hazard, variance = ((d / np.maximum(n, 1) ** power).sum(axis=1) for power in (1, 2))
+            incidence = 1 - np.exp(-hazard)
+            assert found.ve[look] == pytest.approx(1 - incidence[1] / incidence[0])
+            expected = (np.exp(-2 * hazard) * variance / incidence**2).sum()
+            assert found.variance[look] == pytest.approx(expected)
+
+
+@settings(derandomize=True, deadline=None, max_examples=150)
+@given(people, st.integers(3, 18))
+def test_cox_maximizes_efrons_likelihood_or_claims_nothing(rows, time):
+    found = estimate(one_trial(rows, (20, 20, 20), 8), [1], time=time, method=METHODS["cox"])
+    n, d = risk_sets(rows, time, 0, 99)
+    if not d.sum(axis=1).all():
+        assert np.isnan(found.log_ratio[0])
+        return
+
+    def loss(beta):
+        weights = np.array([1, np.exp(beta)])
+        terms = (
+            np.log(weights @ (n[:, k] - j / tied * d[:, k]))
+            for k, tied in enumerate(d.sum(axis=0))
+            for j in range(tied)
+        )
+        return sum(terms) - beta * d[1].sum()
+
+    if (d[1] * n[0]).any() and (d[0] * n[1]).any():
+        best = optimize.minimize_scalar(loss, bounds=(-9, 9), options={"xatol": 1e-8}).x
+        assert found.log_ratio[0] == pytest.approx(best, abs=1e-5)
+    else:  # the likelihood has no maximum
+        lower, upper = found.interval(0.025)
+        assert not lower[0] > -1e6
+        assert not upper[0] < 0.999999
+
+
+def test_cox_and_logrank_equal_rs_survival_package_on_tied_data():
+    theirs = json.loads((DATA / "from_r.json").read_text())["survival"]
+    data = pd.DataFrame(theirs["data"])
+    found = ad.cox(data, "y", "control")["active"]
+    assert [found.estimate, found.lower, found.upper] == pytest.approx(theirs["hazard_ratio"])
+    assert ad.logrank(data, "y", "control") == {"active": pytest.approx(theirs["logrank_z"])}
+
+
+@pytest.mark.parametrize("method", ["cuminc", "cox"])
+@pytest.mark.parametrize("arm", [0, 1])
+def test_a_split_of_0_to_30_gets_the_clopper_pearson_limit(arm, method):
+    rows = [(arm, 0, 1, True)] * 30 + [(0, 0, 5, False), (1, 0, 5, False)]
+    found = estimate(one_trial(rows, (100, 200), 5), [1], method=METHODS[method])
+    limits = stats.binomtest(30 * arm, 30).proportion_ci()
+    lower, upper = found.interval(0.025)
+    if arm == 0:
+        expected = (1, 1 - 0.5 * limits.high / (1 - limits.high), 1)
+    else:
+        expected = (-np.inf, -np.inf, 1 - 0.5 * limits.low / (1 - limits.low))
+    assert (found.ve[0], lower[0], upper[0]) == pytest.approx(expected)
+
+
+def test_an_event_on_a_cut_off_counts_although_floating_point_says_otherwise():
+    entries = [entry for entry in np.arange(1, 400) / 7 if (entry + 78) - entry > 78]
+    assert entries
+    rows = [(0, entry, 78, True) for entry in entries] + [(1, 0, 100, False)]
+    trials = one_trial(rows, (9, 9), 100)
+    assert estimate(trials, [1], time=entries[-1] + 78, horizon=78).control_events == len(entries)
+    assert estimate(trials, [1], lag=78).control_events == 0

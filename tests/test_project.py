@@ -1,0 +1,68 @@
+"""What the project promises of its own code and docs."""
+
+import ast
+import re
+import subprocess
+import sys
+
+import pytest
+from builders import ROOT
+
+import seqdesign
+from seqdesign.pipeline import resources
+from seqdesign.pipeline.plan import make_plan
+from seqdesign.spec.reference import refreshed
+from seqdesign.store.keys import Sources
+
+
+def test_the_study_file_reference_matches_the_model():
+    text = (ROOT / "docs/study-file.md").read_text()
+    assert refreshed(text) == text, "run `make docs`"
+
+
+def test_the_package_imports_itself_only_in_the_form_that_cache_keys_follow():
+    for path in (ROOT / "seqdesign").rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.Import):
+                assert not any(name.name.startswith("seqdesign") for name in node.names), path
+            elif isinstance(node, ast.ImportFrom):
+                assert node.level == 0, path
+                assert node.module != "seqdesign" or node.names[0].name == "__version__", path
+
+
+@pytest.mark.parametrize("stage", ["simulate", "monitor", "count"])
+def test_a_stages_key_covers_all_that_it_loads_and_it_loads_no_pandas(stage):
+    code = f"import sys, seqdesign.pipeline.stages.{stage}; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    ours = {name.removeprefix("seqdesign.") for name in loaded if name.startswith("seqdesign.")}
+    modules = {n for n in ours if (ROOT / "seqdesign" / f"{n.replace('.', '/')}.py").exists()}
+    assert modules <= Sources().behind(f"pipeline.stages.{stage}")
+    assert "pandas" not in loaded
+
+
+def test_every_public_name_loads_and_is_documented():
+    for module, page in (
+        (seqdesign, "python"),
+        (seqdesign.adaptive, "adaptive"),
+        (seqdesign.compat, "from-seqdesign"),
+    ):
+        text = (ROOT / "docs" / f"{page}.md").read_text()
+        for name in module.__all__:
+            assert getattr(module, name).__doc__
+            assert re.search(rf"\b{name}\b", text), name
+
+
+@pytest.mark.parametrize("page", ["adaptive", "from-seqdesign"])
+def test_the_first_python_example_of_a_page_runs(page, capsys):
+    code = re.search(r"```python\n(.*?)```", (ROOT / "docs" / f"{page}.md").read_text(), re.DOTALL)
+    exec(code[1], {"__name__": "example"})
+    assert re.search(r"0\.\d", capsys.readouterr().out)
+
+
+def test_a_large_study_has_few_jobs_whose_requests_follow_their_size(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    study = seqdesign.load_study(ROOT / "config/config.yaml").resolved()
+    plan = make_plan(seqdesign.load_study(study | {"n_trials": 10_000}))
+    assert plan.scenarios[0].shards == [range(1000), range(1000, 5000), range(5000, 10_000)]
+    assert resources.memory_mb(3600, 5000) < 1000 < resources.memory_mb(2_000_000, 5000)
+    assert resources.minutes(3600, 1000) < resources.minutes(27_000, 10_000)
