@@ -186,7 +186,8 @@ def test_the_examples_with_savedir_equal_those_in_memory(saved):
 def test_r_loads_what_we_save_in_the_manuals_shape(saved):
     folder, simulated, ranked, power = saved
     script = """
-    open <- function(pattern, name) { stopifnot(load(list.files(pattern = pattern)) == name); get(name) }
+    open <- function(pattern, name) {
+      stopifnot(load(list.files(pattern = pattern)) == name); get(name) }
     sim <- open("^simTrial", "trialObj"); out <- open("^monitorTrial", "out")
     cens <- open("^trialDataCens", "trialListCensor"); rank <- open("^rankTrial", "out")
     pw <- open("^VEpwPP", "pwList"); arm <- out[[30]][[2]]
@@ -314,8 +315,10 @@ def test_arguments_come_in_the_manuals_order():
         "upperVEnoneff highVE stage1VE lowerVEuncPower alphaNoneff alphaHigh alphaStage1 "
         "alphaUncPower estimand laggedMonitoring lagTime saveFile saveDir verbose",
         censTrial: "dataFile monitorFile stage1 stage2 saveFile saveDir verbose",
-        rankTrial: "censFile idxHighestVE headHead poolHead lowerVE stage1 stage2 alpha saveDir verbose",
-        VEpowerPP: "dataList lowerVEuncPower alphaUncPower VEcutoffWeek stage1 outName saveDir verbose",
+        rankTrial: "censFile idxHighestVE headHead poolHead lowerVE stage1 stage2 alpha "
+        "saveDir verbose",
+        VEpowerPP: "dataList lowerVEuncPower alphaUncPower VEcutoffWeek stage1 outName "
+        "saveDir verbose",
     }
     for function, names in usage.items():
         assert list(inspect.signature(function).parameters) == names.split()

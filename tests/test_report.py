@@ -146,7 +146,8 @@ def design(label):
         n_participants=40,
         enrollment=ad.Enrollment(rates=[4]),
         arms=[ad.Arm(label, endpoints={{"y": ad.Exponential(median=5)}})],
-        milestones=[ad.Milestone(label, ad.events("y", 9), act), ad.Milestone("no", ad.enrolled(99))],
+        milestones=[ad.Milestone(label, ad.events("y", 9), act),
+                    ad.Milestone("no", ad.enrolled(99))],
     )
 """)
     study = {"name": "mine", "n_trials": 6, "adaptive": {"file": "my design.py"}, **keys}

@@ -52,7 +52,16 @@ def test_stored_results_equal_those_of_the_plain_functions(finished, monkeypatch
     assert results.scenarios()["trial.ve"].tolist() == [[0.2], [0.5, 0.2]]
 
     table = results.characteristics()
-    assert list(table) == "scenario trial.ve arm measure detail estimate mc_se n_trials".split()
+    assert list(table) == [
+        "scenario",
+        "trial.ve",
+        "arm",
+        "measure",
+        "detail",
+        "estimate",
+        "mc_se",
+        "n_trials",
+    ]
     [row] = table.query("scenario == 1 and arm == '2' and measure == 'power'").to_dict("records")
     power = (outcomes.to_pandas().query("arm == 2")["lower"] > 0).mean()
     assert (row["trial.ve"], row["estimate"]) == ("[0.5, 0.2]", power)
@@ -115,7 +124,16 @@ def test_results_stored_in_each_format_version_open_whole(version):
     assert results.characteristics()["estimate"].tolist() == pytest.approx(
         written["estimate"].tolist()
     )
-    for table in "trials outcomes looks closing_times blinded ranking per_protocol counts".split():
+    for table in [
+        "trials",
+        "outcomes",
+        "looks",
+        "closing_times",
+        "blinded",
+        "ranking",
+        "per_protocol",
+        "counts",
+    ]:
         assert results.read(table, 0)["trial"].unique().tolist() == [0, 1, 2]
     assert len(results.read("trials", 0)) == 3 * 180
     assert seqdesign.open_results(folder / "adaptive").read("saved", 0).shape == (3, 10)

@@ -35,7 +35,8 @@ def refreshed(page: str) -> str:
     top = {**Heading.model_fields, **Scenario.model_fields, **AdaptiveScenario.model_fields}
     lines = _table("Top level", [_row(name, field) for name, field in top.items()])
     sections = {name: found for name, field in top.items() if (found := _inner(field.annotation))}
-    for name, section in {**sections, "looks": Looks}.items():
+    sections["looks"] = Looks
+    for name, section in sections.items():
         lines += _table(f"`{name}`", list(_rows(section, "")))
     lines += ["", "## Limits", "", "A study beyond one of these is refused at once.", ""]
     lines += ["| what | at most |", "|---|---|", *(f"| {k} | {v:,} |" for k, v in _LIMITS.items())]

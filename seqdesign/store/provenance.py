@@ -13,9 +13,7 @@ from seqdesign.store.home import HOME, PACKAGE
 from seqdesign.store.keys import checksum, digest
 
 FILE = "provenance.json"
-_PACKAGES = (
-    "llvmlite matplotlib nbconvert numba numpy pandas papermill pyarrow pydantic scipy snakemake"
-)
+_PACKAGES = "llvmlite matplotlib numba numpy pandas papermill pyarrow pydantic scipy snakemake"
 
 
 def package_versions() -> dict[str, str]:

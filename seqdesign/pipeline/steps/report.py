@@ -7,9 +7,10 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
+import jinja2
+import mistune
 import nbformat
 import papermill
-from nbconvert import HTMLExporter
 from traitlets.config import Config
 
 from seqdesign.pipeline.manifest import NOTEBOOK, PAGE, Manifest
@@ -29,11 +30,9 @@ def run(manifest: Manifest, products: Products) -> None:
     write_text(products.claim("report", DRAFT), json.dumps(record))
 
     notebook = _execute(products.folder)
-    exporter = HTMLExporter(
-        raw_template=PAGE.read_text("utf-8"), exclude_input=True, exclude_output_prompt=True
-    )
+    template = jinja2.Template(PAGE.read_text("utf-8"), autoescape=True)
     title = manifest.study.get("title") or manifest.study["name"]
-    page, _ = exporter.from_notebook_node(notebook, {"title": title})
+    page = template.render(notebook=notebook, title=title, markdown=mistune.html)
     made = {"report.ipynb": nbformat.writes(notebook), "report.html": page}
     for name, text in made.items():
         write_text(products.claim("report", name), text)

@@ -1,0 +1,47 @@
+PYTHON ?= python3
+STUDY ?= config/config.yaml
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+
+.PHONY: report test lint test-slurm bench docs pins
+
+report: .venv/installed
+	$(BIN)/python -m seqdesign run "$(STUDY)"
+
+test: .venv/installed-dev
+	$(BIN)/python -m pytest -n auto --maxprocesses 4
+
+lint: .venv/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/python -m mypy
+
+# Needs a running Slurm. SLURM_OPTIONS holds any Snakemake options that the site needs.
+test-slurm: .venv/installed-dev
+	$(INSTALL) --constraint requirements-dev.txt "snakemake-executor-plugin-slurm>=2.8"
+	$(BIN)/python -m pytest -m slurm
+
+# Needs R with rpact.
+bench: .venv/installed
+	$(BIN)/python benchmarks/compare.py $(BENCH_OPTIONS)
+
+docs: .venv/installed
+	$(BIN)/python -m seqdesign.spec.reference docs/study-file.md
+
+# Needs uv. Run it after changing the dependencies in pyproject.toml.
+COMPILE := uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate
+pins:
+	$(COMPILE) pyproject.toml --group build -o requirements.txt
+	$(COMPILE) pyproject.toml --group dev --extra rdata -c requirements.txt -o requirements-dev.txt
+
+.venv/installed: requirements.txt pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("seqdesign needs Python 3.11 or later. Name one: make PYTHON=python3.12")'
+	$(PYTHON) -m venv .venv
+	$(INSTALL) -r requirements.txt
+	$(INSTALL) --no-deps --no-build-isolation --editable .
+	$(BIN)/python -m compileall -q seqdesign
+	touch $@
+
+.venv/installed-dev: .venv/installed requirements-dev.txt
+	$(INSTALL) -r requirements-dev.txt
+	touch $@

@@ -1,0 +1,73 @@
+"""Time one piece of work in memory: work.py KIND [SETTINGS] TRIALS SEED.
+
+Prints the seconds a trial, and the power. Start-up is left out, as it is for rpact.
+"""
+
+import sys
+import time
+from collections.abc import Callable
+
+import seqdesign
+from seqdesign.adaptive.loading import design_of
+from seqdesign.store.home import EXAMPLES
+from seqdesign.trials import batch_ranges
+
+Work = Callable[[int, int], float]
+
+
+def monitored(scenario: seqdesign.Scenario, censored: bool) -> Work:
+    def work(n_trials: int, seed: int) -> float:
+        successes = 0
+        for batch in batch_ranges(range(n_trials), sum(scenario.trial.sizes)):
+            trials = seqdesign.simulate(scenario.trial, len(batch), seed, first_trial=batch.start)
+            outcomes = seqdesign.monitor(trials, scenario.monitoring)
+            if censored:
+                seqdesign.censor(trials, outcomes)
+            successes += sum(name in ("Eff", "HighEff") for name in outcomes.arms["outcome"])
+        return successes / n_trials
+
+    return work
+
+
+def baseline(participants: float, weeks: float, incidence: float) -> Work:
+    """Follow-up has no limit in rpact. Here it is long enough never to affect a look."""
+    expected_weeks = 52 * 197 / (0.7 * incidence * participants) + weeks / 2
+    trial = {
+        "control_size": participants / 2,
+        "arm_size": participants / 2,
+        "ve": 0.6,
+        "incidence": incidence,
+        "dropout": 0.02,
+        "enrollment": {"duration": weeks},
+        "follow_up": 1.5 * expected_weeks,
+    }
+    looks, spending = {"events": [69, 138, 197]}, {"kind": "obrien_fleming"}
+    plan = {"estimand": "cox", "efficacy": {"looks": looks, "ve": 0.3, "spending": spending}}
+    return monitored(seqdesign.load_study({"trial": trial, "monitoring": plan}).scenarios[0], False)
+
+
+def two_stage(scale: float) -> Work:
+    study = seqdesign.load_study(EXAMPLES / "config.yaml").resolved()
+    study["trial"] |= {"control_size": 1900 * scale, "arm_size": 1700 * scale, "ve": 0.4}
+    return monitored(seqdesign.load_study({**study, "grid": {}, "analyses": {}}).scenarios[0], True)
+
+
+def adaptive() -> Work:
+    design = design_of(seqdesign.load_study(EXAMPLES / "dose_selection.yaml"), 2)
+    return lambda n, seed: float(seqdesign.adaptive.run(design, n, seed)["rejected"].mean())
+
+
+def main(kind: str, *numbers: str) -> None:
+    *settings, n_trials, seed = map(float, numbers)
+    makers: dict[str, Callable[..., Work]] = {
+        f.__name__: f for f in (baseline, two_stage, adaptive)
+    }
+    work = makers[kind](*settings)
+    work(2, 0)
+    started = time.perf_counter()
+    power = work(int(n_trials), int(seed))
+    print((time.perf_counter() - started) / n_trials, power)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
