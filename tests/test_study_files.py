@@ -71,6 +71,7 @@ def identity(study):
         ("[[26, 78]]", "[6 months, 78.0]"),
         ("[13, 26, 52]", "[13,26,52]"),
         ("\n", "\r\n"),
+        (": ", ":\N{NO-BREAK SPACE}"),
     ],
 )
 def test_another_spelling_is_the_same_study_with_the_same_keys(tmp_path, clean, typed):
@@ -80,7 +81,9 @@ def test_another_spelling_is_the_same_study_with_the_same_keys(tmp_path, clean, 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252"])
 def test_another_encoding_is_the_same_study(tmp_path, encoding):
-    assert identity(load(tmp_path, CLEAN, encoding)) == identity(load(tmp_path, CLEAN))
+    study = load(tmp_path, CLEAN, encoding)
+    assert identity(study) == identity(load(tmp_path, CLEAN))
+    assert ("Windows-1252" in str(study.cautions())) == (encoding == "cp1252")
 
 
 @pytest.mark.parametrize("layout", [{"indent": "\t"}, {"separators": (",", ":")}])

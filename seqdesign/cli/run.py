@@ -8,6 +8,8 @@ from importlib.util import find_spec
 from itertools import pairwise
 from pathlib import Path
 
+from snakemake import cli
+
 from seqdesign.pipeline.checks import checked_study
 from seqdesign.pipeline.run import STUDY_VARIABLE, Run
 from seqdesign.spec.faults import StudyError
@@ -26,7 +28,7 @@ _CHATTER = (
 
 
 def main(options: Namespace) -> int:
-    checked_study(options.study, quiet=True)  # a fault is reported before Snakemake loads
+    checked_study(options.study, quiet=True)  # a fault is reported before Snakemake starts
     os.environ[STUDY_VARIABLE] = str(Path(options.study).absolute())
     extra = [part for word in options.snakemake for part in _split(word)]
     for position, (flag, value) in enumerate(pairwise(extra), start=1):
@@ -38,8 +40,6 @@ def main(options: Namespace) -> int:
     cores = [] if any(word.startswith(decided) for word in extra) else ["--cores=all"]
     if "--verbose" not in extra:
         logging.getLogger("snakemake.logging").addFilter(_is_news)
-
-    from snakemake import cli
 
     sys.argv = ["snakemake", f"--snakefile={HOME / 'Snakefile'}", *cores, *extra]
     try:

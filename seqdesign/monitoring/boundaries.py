@@ -6,12 +6,12 @@ from functools import lru_cache
 import numpy as np
 
 from seqdesign.inference.approximations import fkg_events
+from seqdesign.inference.binomial import harm_level
+from seqdesign.inference.spending import complete_plan, spent
 from seqdesign.spec import limits
 from seqdesign.spec.looks import StartRule
 from seqdesign.spec.monitoring import Cohort, EfficacyRule, Monitoring, Rule, one_sided
 from seqdesign.table import Array
-
-# The boundary modules load SciPy or numba, so they are imported by the rules that use them.
 
 
 def null_share(sizes: tuple[int, ...], arm: int) -> float:
@@ -32,8 +32,6 @@ def planned_first_look(rule: Rule, share: float) -> int | None:
 
 def harm_plan(monitoring: Monitoring, share: float) -> tuple[int, float]:
     """The event by which the harm rule spends its alpha, and the level of each test."""
-    from seqdesign.inference.binomial import harm_level
-
     harm, rule = monitoring.harm, monitoring.non_efficacy
     assert harm is not None
     last = harm.spend_by_event
@@ -51,8 +49,6 @@ def efficacy_levels(rule: EfficacyRule, events: tuple[int, ...]) -> Array:
         return np.array([*rule.levels[: len(events) - 1], rule.levels[-1]])
     if not (rule.spending or rule.levels):
         return np.array([alpha])
-
-    from seqdesign.inference.spending import complete_plan, spent
 
     unknown, information = [math.nan] * len(events), information_fractions(rule, events)
     if rule.spending is None:

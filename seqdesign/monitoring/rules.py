@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from seqdesign.inference.binomial import active_share, harm_bounds, last_case_split
 from seqdesign.monitoring import boundaries
 from seqdesign.monitoring.events import Events
 from seqdesign.monitoring.outcomes import (
@@ -68,8 +69,6 @@ class ArmPlan:
         harm, events = self.monitoring.harm, self.events
         if harm is None:
             return np.full(events.n_trials, np.inf)
-        from seqdesign.inference.binomial import harm_bounds
-
         last, level = boundaries.harm_plan(self.monitoring, self.share)
         tested = events.count >= harm.first_event
         if self.non_efficacy_looks:
@@ -188,8 +187,6 @@ class ArmPlan:
         return levels[plan_of_trial.ravel()]
 
     def _successes(self, rule: EfficacyRule, looks: Schedule) -> Array:
-        from seqdesign.inference.binomial import active_share, last_case_split
-
         assert rule.looks is not None
         totals, share = self._counted(rule).totals, active_share(self.share, rule.ve)
         bounds = np.tile(rule.case_split, (len(totals), 1))

@@ -3,6 +3,7 @@
 import threading
 import time
 import traceback
+from collections.abc import Iterable
 from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
@@ -14,7 +15,14 @@ from seqdesign.store.cache import CACHE, Entry, shard_range
 from seqdesign.store.keys import Sources
 from seqdesign.store.parquet import DamagedFileError
 
-_IMPORTING = threading.Lock()  # two threads that import numba at once can see it half loaded
+_IMPORTING = threading.Lock()
+
+
+def load_stages(stages: Iterable[str]) -> None:
+    """Call before running jobs as threads, which could otherwise see a library half imported."""
+    with _IMPORTING:
+        for stage in stages:
+            import_module(f"seqdesign.pipeline.stages.{stage}")
 
 
 def run_job(output: str, log: str) -> str | None:
@@ -58,8 +66,7 @@ def _run(output: Path) -> None:
 
 def _load(module: str, code: str, settings_match: bool) -> ModuleType:
     """Import a job's code, if it is still the code that its key was made from."""
-    with _IMPORTING:
-        loaded = import_module(f"seqdesign.{module}")
+    loaded = import_module(f"seqdesign.{module}")
     if not settings_match or Sources().key(module) != code:
         raise JobError("The study or the code changed during this run. Run the same command again.")
     return loaded

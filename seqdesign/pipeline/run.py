@@ -7,8 +7,12 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, ClassVar
 
+from snakemake.exceptions import WorkflowError
+from snakemake.shell import shell
+
 from seqdesign.pipeline import resources
 from seqdesign.pipeline.checks import checked_study
+from seqdesign.pipeline.job import load_stages, run_job
 from seqdesign.pipeline.locking import hold_cache, remove_stale_snakemake_locks
 from seqdesign.pipeline.manifest import Manifest
 from seqdesign.pipeline.plan import make_plan
@@ -17,6 +21,7 @@ from seqdesign.spec.faults import StudyError
 from seqdesign.store.atomic import cannot_write, write_text
 from seqdesign.store.cache import DESCRIPTION, RESULTS, shard_range
 from seqdesign.store.home import EXAMPLES, HOME, PACKAGE
+from seqdesign.store.parquet import DamagedFileError, StoredFile
 
 # `seqdesign run` names the study here, since Snakemake's own reader refuses some good files.
 STUDY_VARIABLE = "SEQDESIGN_STUDY"
@@ -47,7 +52,7 @@ class Run:
         self.manifest = Manifest.of(self.plan)
         self.keys = self.manifest.keys
         self.announced = False
-        self._workflow = workflow
+        self._cores = workflow.resource_settings.cores or 1
         if self.writes:
             self._discard_damaged()
         Run.latest = self
@@ -79,16 +84,11 @@ class Run:
 
     def stage(self, wildcards: Any, output: str, log: str) -> None:
         """Run one stage of one shard: here if it is short, or else in a process of its own."""
-        from snakemake.exceptions import WorkflowError
-        from snakemake.shell import shell
-
-        from seqdesign.pipeline.job import run_job
-
-        if not resources.is_short(
-            *self._size(wildcards), self._workflow.resource_settings.cores or 1
-        ):
+        if not resources.is_short(*self._size(wildcards), self._cores):
             shell("{command} {output:q} {log:q}", command=self.command, output=output, log=log)
-        elif failure := run_job(output, log):
+            return
+        load_stages({entry.stage for entry in self.plan.entries.values()})
+        if failure := run_job(output, log):
             raise WorkflowError(failure)
 
     def start(self) -> None:
@@ -113,8 +113,6 @@ class Run:
 
     def _discard_damaged(self) -> None:
         """Remove what cannot be trusted, so that Snakemake makes it again."""
-        from seqdesign.store.parquet import DamagedFileError, StoredFile
-
         for path in map(Path, self.plan.files):
             try:
                 StoredFile(path, path.parent.name).about()

@@ -31,14 +31,14 @@ _FRACTION_KEYS = re.compile(
 )
 
 
-def decode(raw: bytes) -> str:
-    """Read UTF-8, UTF-16 or UTF-32, with or without a byte-order mark, or else Windows-1252."""
+def decode(raw: bytes) -> tuple[str, bool]:
+    """Read UTF-8, UTF-16 or UTF-32, or else guess Windows-1252. Says whether it guessed."""
     encodings = [name for mark, name in _MARKS if raw.startswith(mark)]
     if not encodings and b"\0" in raw[:2]:
         encodings = ["utf-16-be" if raw[0] == 0 else "utf-16-le"]
     for encoding in encodings[:1] or ["utf-8-sig", "cp1252"]:
         try:
-            return re.sub(r"\r\n?", "\n", raw.decode(encoding))
+            return re.sub(r"\r\n?", "\n", raw.decode(encoding)), encoding == "cp1252"
         except UnicodeDecodeError:
             continue
     raise StudyError("is not a text file. Save it as plain text in UTF-8.")
@@ -46,6 +46,7 @@ def decode(raw: bytes) -> str:
 
 def parse(text: str) -> tuple[Any, list[Fault]]:
     """Read YAML or JSON. Returns the data, and the faults that did not stop the reading."""
+    text = text.replace("\N{NO-BREAK SPACE}", " ")  # as pasted from a web page
     is_json = re.match(r'\s*\{\s*"', text) is not None
     if is_json:  # JSON allows tabs for layout, and surrogate pairs in strings; YAML does not
         text = re.sub(r"\\u(d[89ab]\w\w)\\u(d[c-f]\w\w)", _join_surrogates, text, flags=re.I)
@@ -104,8 +105,9 @@ class _Reader:
         count_before, deepest_before, self.deepest = self.count, self.deepest, 0
         self.grow(1, depth)
         if isinstance(event, yaml.ScalarEvent):
-            is_text = event.style or event.tag or (len(path) == 1 and path[0] in _TEXT_KEYS)
-            value = event.value if is_text and event.value else _scalar(event.value)
+            value = event.value if event.style or event.tag else _scalar(event.value)
+            if value is not None and len(path) == 1 and path[0] in _TEXT_KEYS:
+                value = event.value  # `name: 007` is not 7
         elif isinstance(event, yaml.SequenceStartEvent):
             value = self.sequence(path, depth + 1)
         else:

@@ -33,7 +33,10 @@ _LIMITS = {
 
 def refreshed(page: str) -> str:
     top = {**Heading.model_fields, **Scenario.model_fields, **AdaptiveScenario.model_fields}
-    lines = _table("Top level", [_row(name, field) for name, field in top.items()])
+    rows = [_row(name, field) for name, field in top.items()]
+    lines = _table(
+        "Top level", [row.replace("`adaptive` | required", "`adaptive` | ") for row in rows]
+    )
     sections = {name: found for name, field in top.items() if (found := _inner(field.annotation))}
     sections["looks"] = Looks
     for name, section in sections.items():

@@ -59,6 +59,7 @@ class Study:
     scenarios: tuple[Any, ...]  # all Scenario, or all AdaptiveScenario
     settings: tuple[dict[str, Any], ...]
     files: Mapping[str, str] = field(default_factory=dict)  # the text of each file it names
+    notes: tuple[str, ...] = ()  # cautions about how its file was read
 
     @property
     def name(self) -> str:
@@ -79,7 +80,8 @@ class Study:
 
     def cautions(self) -> list[str]:
         trials = [] if self.is_adaptive else [scenario.trial for scenario in self.scenarios]
-        return list(dict.fromkeys(caution for trial in trials for caution in trial.cautions()))
+        cautions = (caution for trial in trials for caution in trial.cautions())
+        return [*self.notes, *dict.fromkeys(cautions)]
 
     def resolved(self) -> dict[str, Any]:
         """The study as plain data, with every default filled in and every time in weeks."""

@@ -40,21 +40,27 @@ def read_study(source: str | os.PathLike[str] | Mapping[str, Any], changes: Mapp
         return _build(dict(source), [], Path(), "study", {})
     path = Path(source)
     try:
-        data, faults, files = _read(path)
+        data, faults, files, guessed = _read(path)
         name = re.sub(r"[^\w.-]+", "_", path.stem).strip("_.-")[:60] or "study"
-        return _build(_merged(data, changes) if changes else data, faults, path.parent, name, files)
+        data = _merged(data, changes) if changes else data
+        study = _build(data, faults, path.parent, name, files)
     except StudyError as error:
         raise StudyError(error.faults, str(path)) from None
+    note = (
+        f"{path} is not UTF-8, and was read as Windows-1252. If its title looks wrong, resave it."
+    )
+    return replace(study, notes=(note,)) if guessed else study
 
 
-def _read(path: Path) -> tuple[Any, list[Fault], dict[str, str]]:
+def _read(path: Path) -> tuple[Any, list[Fault], dict[str, str], bool]:
     raw = _head(path)
     if not _PROVENANCE_START.match(raw):
-        return *document.parse(_text(raw)), {}
+        text, guessed = _text(raw)
+        return *document.parse(text), {}, guessed
     try:
         record = json.loads(path.read_bytes())
         check_version(record["format_version"])
-        return record["study"], [], dict(record["files"])
+        return record["study"], [], dict(record["files"]), False
     except (ValueError, KeyError, TypeError, RecursionError) as error:
         raise StudyError(f"is not a provenance file that can be read ({error}).") from None
 
@@ -67,7 +73,7 @@ def _head(path: Path) -> bytes:
         raise StudyError(f"cannot be opened ({error.strerror}). Check the path.") from None
 
 
-def _text(raw: bytes) -> str:
+def _text(raw: bytes) -> tuple[str, bool]:
     if len(raw) > limits.FILE_BYTES:
         raise StudyError(f"is larger than the limit of {limits.FILE_BYTES:,} bytes.")
     return document.decode(raw)
@@ -91,7 +97,7 @@ def _build(
         if key == "published" and not os.path.exists(path) and os.path.isfile(EXAMPLES / file):
             path = EXAMPLES / file
         try:
-            files[file] = embedded[file] if file in embedded else _text(_head(path))
+            files[file] = embedded[file] if file in embedded else _text(_head(path))[0]
         except StudyError as error:
             faults.append(Fault(key, f"{error} Paths start at the study file.", shown(file)))
 
