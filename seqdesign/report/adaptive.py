@@ -84,7 +84,9 @@ def _findings(data: Lookup, chances: list[Column], milestones: list[str]) -> Ite
     for column in chances:
         found = [(row, p) for p in data.points([column]) if (row := data.get(p, column))]
         found.sort(key=lambda pair: pair[0]["estimate"])
-        texts = [chance(row["estimate"], row["mc_se"]) + at(point) for row, point in found]
+        texts = [chance(row["estimate"], row["mc_se"]) for row, _ in found]
+        if texts[0] != texts[-1]:
+            texts = [text + at(point) for text, (_, point) in zip(texts, found, strict=True)]
         yield f"Probability of “{column.measure}”: {span(texts)}."
     for name in milestones[:6]:
         column = Column("", f"time_{name}")
@@ -160,7 +162,7 @@ def _course(data: Lookup, design: Design, scenario: int) -> Section:
     which = "The first simulated trial" + (
         f" with {label}" if (label := data.label(Point(scenario, ""))) else ""
     )
-    caption = f"{which}: enrollment by arm. A line ends where its arm closes."
+    caption = f"{which}: enrollment in each arm while it is open, and the milestones."
     panels = [Panel("", series, marks=marks)]
     figure = Figure("course", caption, "course", "Time", "Participants enrolled", panels)
     rows = [

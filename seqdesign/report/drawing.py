@@ -1,9 +1,11 @@
 """Draw a figure. Every series has its own marker and line style, so none depends on colour."""
 
 import math
+import re
 import textwrap
 import warnings
 from collections.abc import Mapping
+from itertools import cycle
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +21,8 @@ _WIDTH = 6.7  # inches: the text of an A4 or Letter page
 _COLOURS = ("#b2182b", "#a06a00", "#1b5e9e", "#1b7837", "#000000", "#762a83")
 _MARKERS = ("v", "s", "o", "^", "x", "D")
 _LINES: tuple[Any, ...] = ("--", "-.", "-", (0, (5, 1, 1, 1, 1, 1)), ":", (0, (8, 2)))
+_OUTCOMES = {"Harm": 0, "Non-efficacy": 1, "Efficacy": 2, "High efficacy": 3, "Inconclusive": 5}
+_FILL = "#9db9d5"
 _STYLE: dict[Any, Any] = {
     "font.size": 9,
     "axes.titlesize": 9,
@@ -42,7 +46,8 @@ def draw(figure: Figure, paths: Mapping[str, Path]) -> None:
         mpl.rcdefaults()
         mpl.rcParams.update(_STYLE)
         warnings.filterwarnings("ignore", "Glyph .* missing from")
-        canvas = _rows(figure) if figure.kind in ("dots", "ranges") else _lines(figure)
+        layouts = {"dots": _rows, "ranges": _rows, "course": _lanes}
+        canvas = layouts.get(figure.kind, _lines)(figure)
         FigureCanvasAgg(canvas)
         for kind, path in paths.items():
             undated = {"CreationDate": None} if kind == "pdf" else None
@@ -50,18 +55,28 @@ def draw(figure: Figure, paths: Mapping[str, Path]) -> None:
             canvas.set_layout_engine("none")  # laid out once, for every format
 
 
-def _look(position: int, count: int) -> dict[str, Any]:
-    # With few series, start from the solid line.
-    k = position % 6 if count > 3 else (2, 0, 3)[position]
-    return {"color": _COLOURS[k], "marker": _MARKERS[k], "linestyle": _LINES[k], "mfc": "none"}
+def _looks(labels: list[str]) -> dict[str, dict[str, Any]]:
+    """An outcome looks the same in every figure. Other series take the looks that are left."""
+    fixed = {label: _OUTCOMES.get(re.split("[:,]", label)[0]) for label in labels}
+    order = (2, 0, 3, 1, 4, 5) if all(k is None for k in fixed.values()) else (4, 5, 0, 1, 3, 2)
+    free = cycle([k for k in order if k not in fixed.values()])
+    chosen = {label: next(free) if k is None else k for label, k in fixed.items()}
+    return {
+        label: {"color": _COLOURS[k], "marker": _MARKERS[k], "linestyle": _LINES[k], "mfc": "none"}
+        for label, k in chosen.items()
+    }
+
+
+def _limits(values: list[float], errors: list[float]) -> list[list[float]]:
+    return [[v + sign * e for v, e in zip(values, errors, strict=True)] for sign in (-1, 1)]
 
 
 def _wrapped(text: str, width: int, lines: int = 3) -> str:
     return "\n".join(textwrap.wrap(text, width, max_lines=lines, placeholder=" …"))
 
 
-def _legend(canvas: Canvas, handles: dict[str, Any], always: bool) -> None:
-    if len(handles) > 1 or always:
+def _legend(canvas: Canvas, handles: dict[str, Any]) -> None:
+    if handles:
         labels = [_wrapped(label, 40) for label in handles]
         across = max(1, min(len(labels), 5, 88 // (9 + min(40, max(map(len, handles))))))
         across = math.ceil(len(labels) / math.ceil(len(labels) / across))
@@ -75,24 +90,21 @@ def _lines(figure: Figure) -> Canvas:
     across, down = min(n, 2), math.ceil(n / 2)
     canvas = Canvas((_WIDTH, 3.7 if n == 1 else 0.9 + 2.3 * down), layout="constrained")
     grid = canvas.subplots(down, across, squeeze=False, sharey=figure.kind == "curves")
-    labels = list(dict.fromkeys(s.label for panel in figure.panels for s in panel.series))
+    looks = _looks([series.label for panel in figure.panels for series in panel.series])
     handles = {}
     for axes in grid.flat[n:]:
         axes.remove()
     for axes, panel in zip(grid.flat, figure.panels, strict=False):
         for series in panel.series:
-            look = _look(labels.index(series.label), len(labels))
-            if figure.kind in ("steps", "course"):
-                look |= {"markevery": 0.12} if figure.kind == "course" else {"marker": ""}
-            if figure.kind == "steps" and series is panel.series[0]:
-                look["drawstyle"] = "steps-mid"
+            look = dict(looks[series.label])
+            if figure.kind == "steps":
+                look |= {
+                    "marker": "",
+                    "drawstyle": "steps-mid" if series is panel.series[0] else None,
+                }
             (handles[series.label],) = axes.plot(series.x, series.y, **look)
             if series.error:
-                low, high = (
-                    [y + sign * e for y, e in zip(series.y, series.error, strict=True)]
-                    for sign in (-1, 1)
-                )
-                axes.vlines(series.x, low, high, color=look["color"], linewidth=0.8)
+                axes.vlines(series.x, *_limits(series.y, series.error), color=look["color"], lw=0.8)
         _marks(axes, panel)
         axes.set_title(_wrapped(panel.title, 90 // across))
         axes.grid(axis="y" if panel.marks else "both")
@@ -107,20 +119,34 @@ def _lines(figure: Figure) -> Canvas:
     else:
         canvas.supxlabel(_wrapped(figure.x_label, 90), size="medium")
         canvas.supylabel(figure.y_label, size="medium")
-    _legend(canvas, handles, always=True)
+    _legend(canvas, handles)
     return canvas
 
 
-def _marks(axes: Axes, panel: Panel) -> None:
+def _marks(axes: Axes, panel: Panel, labelled: bool = True) -> None:
     names: dict[float, list[str]] = {}
     for time, name in panel.marks:
         names.setdefault(time, []).append(name)
     for time, here in names.items():
         axes.axvline(time, color="#555555", linewidth=0.7)
-        axes.annotate(
-            _wrapped(", ".join(here), 30, 1), (time, 1), (-2, 0), ("data", "axes fraction"),
-            "offset points", rotation=90, ha="right", va="top", size=8,
-        )  # fmt: skip
+        if labelled:
+            text, top = _wrapped(", ".join(here), 24, 1), axes.get_xaxis_transform()
+            axes.text(time, 1.02, text, transform=top, rotation=40, rotation_mode="anchor", size=8)
+
+
+def _lanes(figure: Figure) -> Canvas:
+    """One lane for each arm, since arms with equal ratios would hide one another."""
+    [panel] = figure.panels
+    canvas = Canvas((_WIDTH, 1.2 + 0.75 * len(panel.series)), layout="constrained")
+    lanes = canvas.subplots(len(panel.series), squeeze=False, sharex=True, sharey=True)[:, 0]
+    for axes, series in zip(lanes, panel.series, strict=True):
+        axes.fill_between(series.x, series.y, facecolor=_FILL, edgecolor="#333333", linewidth=0.8)
+        name = _wrapped(series.label, 16)
+        axes.text(1.01, 0.5, name, transform=axes.transAxes, va="center", weight="bold")
+        _marks(axes, panel, labelled=axes is lanes[0])
+    lanes[-1].set(xlabel=figure.x_label, ylim=(0, None))
+    canvas.supylabel(figure.y_label, size="medium")
+    return canvas
 
 
 def _rows(figure: Figure) -> Canvas:
@@ -141,23 +167,20 @@ def _rows(figure: Figure) -> Canvas:
         axes.tick_params(axis="y", length=0)
     grid[0].set_yticks(range(len(rows)), rows, size=8)
     grid[0].set_ylim(len(rows) - 0.5, -0.5)
-    if handles:
-        _legend(canvas, handles, always=True)
+    _legend(canvas, handles)
     return canvas
 
 
 def _dots(axes: Axes, panel: Panel) -> dict[str, Any]:
     handles, n = {}, len(panel.series)
+    looks = _looks([series.label for series in panel.series])
     for row in range(0, len(panel.rows), 2):
         axes.axhspan(row - 0.5, row + 0.5, color="#f3f3f3", linewidth=0, zorder=0)
     for position, series in enumerate(panel.series):
-        look: dict[str, Any] = _look(position, n) | {"linestyle": ""}
+        look: dict[str, Any] = looks[series.label] | {"linestyle": ""}
         y = [row + 0.7 * ((position + 0.5) / n - 0.5) for row in series.y]
         (handles[series.label],) = axes.plot(series.x, y, **look)
-        low, high = (
-            [x + sign * e for x, e in zip(series.x, series.error, strict=True)] for sign in (-1, 1)
-        )
-        axes.hlines(y, low, high, color=look["color"], linewidth=0.8)
+        axes.hlines(y, *_limits(series.x, series.error), color=look["color"], lw=0.8)
     axes.set_xlim(-3, 103)
     return handles
 
@@ -168,10 +191,10 @@ def _boxes(axes: Axes, panel: Panel) -> None:
     edge = 1.08 * max(finite, default=1.0)  # where "never" is drawn
     rows = [series.y[0] for series in drawn]
     low, q1, median, q3, high = (
-        [min(s.x[k], edge) if s.x[k] == math.inf else s.x[k] for s in drawn] for k in range(5)
+        [edge if s.x[k] == math.inf else s.x[k] for s in drawn] for k in range(5)
     )
     axes.hlines(rows, low, high, color="#333333", linewidth=0.8, zorder=2)
-    axes.hlines(rows, q1, q3, color="#9db9d5", linewidth=8, zorder=3)
+    axes.hlines(rows, q1, q3, color=_FILL, linewidth=8, zorder=3)
     axes.plot(median, rows, "|", color="black", markersize=8, markeredgewidth=1.5, zorder=4)
     if never := [series.y[0] for series in panel.series if series.x[-1] == math.inf]:
         axes.plot([edge] * len(never), never, ">", color="black", zorder=5)

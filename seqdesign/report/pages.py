@@ -100,7 +100,7 @@ class Report:
             "<p>The file provenance.json, beside this report, holds all of this and the report’s "
             "own checksum. The numbers behind every table and figure are in tables/.</p>"
             f"<dl>{''.join(_tag('dt', key) + _tag('dd', text) for key, text in facts.items())}</dl>"
-            "<h3>The study, with defaults filled in and times in weeks</h3>"
+            "<h3>The study, with its defaults filled in</h3>"
             f'<div class="listing">{escape(study)}</div>'
             "<details><summary>Each output’s checksum and inputs</summary>"
             f"{_outputs(record['jobs'])}</details>"

@@ -68,7 +68,9 @@ def is_percent(key: str) -> bool:
 
 
 def key_name(key: str) -> str:
-    words = re.sub(r"^(trial|monitoring|analyses|adaptive\.arguments|adaptive)\.", "", key)
+    if key.startswith("adaptive.arguments."):
+        return key.removeprefix("adaptive.arguments.")  # as the user's function spells it
+    words = re.sub(r"^(trial|monitoring|analyses|adaptive)\.", "", key)
     words = re.sub(r"[._]", " ", words).replace("non efficacy", "non-efficacy")
     words = re.sub(r"\bve\b", "VE", words).replace("per protocol", "per-protocol")
     name = _NAMES.get(key, words[:1].upper() + words[1:])
@@ -103,7 +105,7 @@ def lower(text: str) -> str:
 
 
 def upper(text: str) -> str:
-    return text[:1].upper() + text[1:]
+    return text if re.match(r"[^\W_]*_", text) else text[:1].upper() + text[1:]
 
 
 def variants(study: Study, values: Sequence[Hashable]) -> list[tuple[int, str]]:

@@ -2,6 +2,7 @@
 # and the report are made where Snakemake runs. See docs/cluster.md.
 executor: slurm
 jobs: 200
+cores: 1        # for each Slurm job; otherwise it asks for one for each analysis of its shard
 local-cores: 2
 latency-wait: 60
 
