@@ -10,12 +10,14 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure as Canvas
 from matplotlib.ticker import MaxNLocator
 
 from seqdesign.report.content import Figure, Panel
+from seqdesign.table import Array
 
 _WIDTH = 6.7  # inches: the text of an A4 or Letter page
 _COLOURS = ("#b2182b", "#a06a00", "#1b5e9e", "#1b7837", "#000000", "#762a83")
@@ -67,8 +69,8 @@ def _looks(labels: list[str]) -> dict[str, dict[str, Any]]:
     }
 
 
-def _limits(values: list[float], errors: list[float]) -> list[list[float]]:
-    return [[v + sign * e for v, e in zip(values, errors, strict=True)] for sign in (-1, 1)]
+def _limits(values: list[float], errors: list[float]) -> tuple[Array, Array]:
+    return np.subtract(values, errors), np.add(values, errors)
 
 
 def _wrapped(text: str, width: int, lines: int = 3) -> str:
