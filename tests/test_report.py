@@ -171,6 +171,7 @@ def test_an_adaptive_study_is_cached_on_its_code_and_its_text_stays_text(tmp_pat
 
     results = seqdesign.open_results(tmp_path / "results/mine")
     estimates = results.characteristics().query("scenario == 1").set_index("measure")["estimate"]
+    assert estimates["kind"].tolist() == [1, 0]  # its own label, and the other scenario's
     assert (estimates["plain"], estimates["unreached_no"]) == (0.5, 1)
     assert estimates["time_plain"] == results.read("saved", 1)["plain2"].mean()
     assert command(tmp_path, "run", "study.yaml").jobs == {}

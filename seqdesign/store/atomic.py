@@ -32,7 +32,7 @@ def write_text(path: Path, text: str) -> None:
 def cannot_write(error: OSError) -> str:
     if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
         return (
-            f"No room to write results ({error.strerror}). Free some space: "
+            f"No room to write results ({os.strerror(error.errno or 0)}). Free some space: "
             "`seqdesign clean --remove` deletes unused results. Then run the same command again; "
             "finished work is kept."
         )

@@ -103,18 +103,20 @@ class Results:
         return pd.concat([batch.to_pandas() for batch in batches], ignore_index=True)
 
     def _files(self, scenario: dict[str, Any], table: str) -> list[StoredFile]:
-        stage, position = _SOURCES[table]
-        key, files = scenario["keys"][stage], []
-        for first, last in scenario["shards"]:
-            name = Path(shard_files(stage, key, range(first, last + 1))[position])
-            path = self.folder.parent / name.relative_to(RESULTS)
-            if not path.is_file():
-                raise FileNotFoundError(
-                    f"{path} is missing. To make it again: "
-                    f"seqdesign run {self.folder / provenance.FILE}"
-                )
-            files.append(StoredFile(path, key))
+        files = stage_files(self.folder.parent, scenario, *_SOURCES[table])
+        if missing := [file.path for file in files if not file.path.is_file()]:
+            cure = f"seqdesign run {self.folder / provenance.FILE}"
+            raise FileNotFoundError(f"{missing[0]} is missing. To make it again: {cure}")
         return files
+
+
+def stage_files(
+    results: Path, scenario: dict[str, Any], stage: str, position: int = 0
+) -> list[StoredFile]:
+    """A stage's file for each shard of a scenario, as the provenance records it."""
+    key = scenario["keys"][stage]
+    names = (shard_files(stage, key, range(a, b + 1))[position] for a, b in scenario["shards"])
+    return [StoredFile(results / Path(name).relative_to(RESULTS), key) for name in names]
 
 
 def _with_text(frame: pd.DataFrame) -> pd.DataFrame:

@@ -1,6 +1,5 @@
 """Summarize every scenario, and write the tables and the report's content."""
 
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,17 +11,17 @@ from seqdesign.pipeline.products import CONTENT, SUMMARY, Products
 from seqdesign.report.compose import compose
 from seqdesign.report.lookup import Lookup
 from seqdesign.report.text import to_csv, to_text
-from seqdesign.spec.scenario import AdaptiveScenario, Scenario
+from seqdesign.spec.study import Study
 from seqdesign.store.atomic import write_text
-from seqdesign.store.cache import shard_files
+from seqdesign.store.cache import RESULTS
 from seqdesign.store.parquet import StoredFile, read_frame
+from seqdesign.store.results import stage_files
 from seqdesign.table import Table
 
 
 def run(manifest: Manifest, products: Products) -> None:
     study = manifest.to_study()
-    pairs = zip(study.scenarios, manifest.scenarios, strict=True)
-    data = Lookup(study, [_summarize(scenario, stored) for scenario, stored in pairs])
+    data = Lookup(study, _summarize(study, manifest.scenarios))
     content = compose(data)
 
     tables = {
@@ -45,17 +44,20 @@ def run(manifest: Manifest, products: Products) -> None:
     )
 
 
-def _summarize(scenario: Scenario | AdaptiveScenario, stored: dict[str, Any]) -> Rows:
-    def read(stage: str, key: str) -> pd.DataFrame:
-        shards = (range(first, last + 1) for first, last in stored["shards"])
-        return read_frame([StoredFile(Path(shard_files(stage, key, s)[0]), key) for s in shards])
-
-    results = {
-        stage: read(stage, key) for stage, key in stored["keys"].items() if stage != "simulate"
-    }
-    if isinstance(scenario, Scenario):
-        return summarize(scenario, results)
+def _summarize(study: Study, stored: list[dict[str, Any]]) -> list[Rows]:
+    """One scenario at a time, so that only its results are in memory."""
+    if not study.is_adaptive:
+        return [
+            summarize(s, _read(files)) for s, files in zip(study.scenarios, stored, strict=True)
+        ]
 
     from seqdesign.adaptive import records, summary
 
-    return summary.summarize(records.to_wide(results["adaptive"]))
+    summaries = [summary.summarize(records.to_wide(_read(files)["adaptive"])) for files in stored]
+    summary.add_unseen_texts(summaries)
+    return summaries
+
+
+def _read(scenario: dict[str, Any]) -> dict[str, pd.DataFrame]:
+    stages = (stage for stage in scenario["keys"] if stage != "simulate")
+    return {stage: read_frame(stage_files(RESULTS, scenario, stage)) for stage in stages}
