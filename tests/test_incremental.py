@@ -6,6 +6,8 @@ import pytest
 from builders import ROOT, changed, write
 from running import REPORTING, STUDY, cached, command, main_table, snakemake
 
+import seqdesign
+
 AFTER_CENSORING = {"count": 2, "per_protocol": 2, "rank": 1}
 AFTER_SIMULATING = {"monitor": 2, "censor": 2, **AFTER_CENSORING}
 
@@ -57,6 +59,8 @@ def test_a_new_analysis_or_grid_runs_only_its_own_stages(folder, changes, jobs):
 def test_a_new_title_reruns_only_the_report(folder):
     edit(folder, {"title": "Another title"})
     assert snakemake(folder).jobs == {"report": 1}
+    [earlier] = (folder / "results/small/earlier").iterdir()
+    assert seqdesign.load_study(earlier).title == "small"
     assert "<h1>Another title</h1>" in (folder / "results/small/report.html").read_text()
 
 

@@ -90,6 +90,12 @@ def test_when_follow_up_ends_first_one_last_look_spends_what_is_left(looks):
     assert not outcomes.to_pandas()["target_reached"][0]
 
 
+@pytest.mark.parametrize("looks", [{"events": 25}, {"times": 25}])
+def test_high_efficacy_may_have_its_own_look_in_stage_2(looks):
+    plan = {"stage1": 10, "efficacy": {}, "high_efficacy": {"ve": 0.8, "looks": looks}}
+    assert ending([0] * 30, plan) == ("HighEff", 25, 1)
+
+
 def test_a_maximum_count_starts_the_looks_if_late_events_do_not_come():
     start = {"min_events": 5, "late_events": {"after": 50, "at_least": 1}, "max_events": 14}
     plan = {"non_efficacy": {"looks": {"start": start}, "upper_ve": 0.9}}

@@ -42,27 +42,28 @@ def monitor(trials: Trials, monitoring: Monitoring) -> Outcomes:
 
 def _monitor_batch(trials: Trials, monitoring: Monitoring) -> list[tuple[Table, Table]]:
     layout = trials.layout
-    events = Events.by_entry(trials).within(horizon=monitoring.stage1 or np.inf).in_order()
+    # Stage 2 events can only time a high-efficacy rule's own looks, so are rarely worth sorting.
+    own_looks = monitoring.high_efficacy and monitoring.high_efficacy.looks
+    events = Events.by_entry(trials)
+    events = (
+        events if own_looks else events.within(horizon=monitoring.stage1 or np.inf)
+    ).in_order()
     everyone = np.full((len(trials), len(layout.sizes)), np.inf)
-    stage1_exit, last_exit = (
+    exits = [
         last_times(trials.offsets, trials.arm, trials.entry, trials.follow_up, everyone, horizon)[1]
         for horizon in (monitoring.stage1 or layout.follow_up, layout.follow_up)
-    )
-    return [
-        _monitor_arm(
-            trials,
-            ArmPlan(
-                monitoring, layout, arm, events.of_arms(0, arm), stage1_exit[:, [0, arm]].max(1)
-            ),
-            last_exit[:, [0, arm]].max(1),
-        )
-        for arm in layout.active_arms
     ]
+    results = []
+    for arm in layout.active_arms:
+        stage1_end, last_exit = (times[:, [0, arm]].max(axis=1) for times in exits)
+        plan = ArmPlan(monitoring, layout, arm, events.of_arms(0, arm), stage1_end, last_exit)
+        results.append(_monitor_arm(trials, plan))
+    return results
 
 
-def _monitor_arm(trials: Trials, plan: ArmPlan, last_exit: Array) -> tuple[Table, Table]:
+def _monitor_arm(trials: Trials, plan: ArmPlan) -> tuple[Table, Table]:
     tests, harm = plan.tests(), plan.harm_times()
-    end = _end_of_monitoring(plan, tests, last_exit)
+    end = _end_of_monitoring(plan, tests)
     if plan.monitoring.group_sequential:
         harm[harm > end + TOLERANCE] = np.inf
     looks = _estimate_looks(trials, plan, tests, harm)
@@ -89,16 +90,16 @@ def _monitor_arm(trials: Trials, plan: ArmPlan, last_exit: Array) -> tuple[Table
         first_look_events=plan.non_efficacy_looks.first_count if plan.non_efficacy_looks else 0,
         target_reached=~plan.efficacy_looks.cut_short if plan.efficacy_looks else True,
         stage1_end=plan.stage1_end,
-        last_exit=last_exit,
+        last_exit=plan.last_exit,
     )
     arms.update(_reported(trials, plan, tests, looks, arms["time"]))
     return arms, _held(trials, plan, tests, looks, time, rank)
 
 
-def _end_of_monitoring(plan: ArmPlan, tests: list[Test], last_exit: Array) -> Array:
+def _end_of_monitoring(plan: ArmPlan, tests: list[Test]) -> Array:
     """When an arm that crosses nothing is decided."""
     if not plan.monitoring.group_sequential:
-        return last_exit
+        return plan.last_exit
     times = np.hstack([test.times for test in tests])
     return times.max(axis=1, where=np.isfinite(times), initial=0.0)
 

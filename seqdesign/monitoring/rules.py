@@ -45,8 +45,9 @@ class ArmPlan:
     monitoring: Monitoring
     layout: Layout
     arm: int
-    events: Events  # Stage 1 events of the two arms, in order
+    events: Events  # of the two arms, in order
     stage1_end: Array  # the last exit from Stage 1 follow-up in the two arms
+    last_exit: Array  # and from all follow-up
 
     @property
     def share(self) -> float:
@@ -66,7 +67,7 @@ class ArmPlan:
 
     def harm_times(self) -> Array:
         """When each trial crosses the harm boundary; infinity if it does not."""
-        harm, events = self.monitoring.harm, self.events
+        harm, events = self.monitoring.harm, self.events.within(horizon=self.horizon)
         if harm is None:
             return np.full(events.n_trials, np.inf)
         last, level = boundaries.harm_plan(self.monitoring, self.share)
@@ -82,19 +83,21 @@ class ArmPlan:
 
     def tests(self) -> list[Test]:
         """The rules on estimates, in the order in which they apply at one time."""
-        in_stage1, in_stage2 = self._high_efficacy()
-        return [*self._non_efficacy(), *in_stage1, *self._efficacy(), *in_stage2]
+        scheduled, halfway = self._high_efficacy()
+        return [*self._non_efficacy(), *scheduled, *self._efficacy(), *halfway]
 
     def _counted(self, rule: Rule) -> Events:
         assert rule.looks is not None
         cohort = self.monitoring.cohort(rule.looks.counted_in)
-        return self.events.within(cohort.lag, flag=self.layout.flag(cohort.missed_dose))
+        horizon = np.inf if rule is self.monitoring.high_efficacy else self.horizon
+        return self.events.within(cohort.lag, horizon, self.layout.flag(cohort.missed_dose))
 
     def _schedule(self, rule: Rule | None) -> Schedule | None:
         if rule is None or rule.looks is None:
             return None
         first = boundaries.planned_first_look(rule, self.share)
-        return schedule(rule.looks, self._counted(rule), first, self.stage1_end)
+        end = self.last_exit if rule is self.monitoring.high_efficacy else self.stage1_end
+        return schedule(rule.looks, self._counted(rule), first, end)
 
     def _in_cohorts(self, rule: Rule, *estimands: str) -> list[tuple[str, str]]:
         estimands = estimands or (self.monitoring.main_estimand,)
@@ -127,7 +130,7 @@ class ArmPlan:
         return [test]
 
     def _high_efficacy(self) -> tuple[list[Test], list[Test]]:
-        """The rule's looks during Stage 1, and its look in Stage 2."""
+        """The rule's scheduled looks, and its extra one halfway through Stage 2."""
         rule = self.monitoring.high_efficacy
         if rule is None:
             return [], []
@@ -148,9 +151,8 @@ class ArmPlan:
         early = [at(looks.times)] if looks else []
         if self.monitoring.group_sequential:
             return early, []
-        stage2 = max(0.0, self.layout.follow_up - self.horizon)
-        taken = np.isfinite(looks.times).sum(axis=1) if looks else 0
-        return early, [at(self.stage1_end[:, None] + stage2 / 2, taken)]
+        halfway = self.stage1_end[:, None] + max(0.0, self.layout.follow_up - self.horizon) / 2
+        return early, [at(halfway, np.isfinite(looks.times).sum(axis=1) if looks else 0)]
 
     def _efficacy(self) -> list[Test]:
         rule, looks = self.monitoring.efficacy, self.efficacy_looks

@@ -8,9 +8,9 @@ from pathlib import Path
 from seqdesign.pipeline.manifest import Manifest
 from seqdesign.pipeline.plan import stage_entries
 from seqdesign.spec.faults import StudyError
-from seqdesign.store import provenance
 from seqdesign.store.atomic import PARTIAL
 from seqdesign.store.cache import CACHE, RESULTS
+from seqdesign.store.formats import PROVENANCE_FILE
 from seqdesign.store.keys import KEY_LENGTH
 from seqdesign.store.study_files import load_study
 
@@ -38,7 +38,7 @@ def size_in_bytes(path: Path) -> int:
 def _keys_of_results() -> Iterator[str]:
     """Of each study's last finished run, and of its last run if that did not finish."""
     for folder in RESULTS.glob("*/"):
-        for path in (folder / provenance.FILE, Manifest.path(folder)):
+        for path in (folder / PROVENANCE_FILE, Manifest.path(folder)):
             try:
                 for scenario in json.loads(path.read_bytes())["scenarios"]:
                     yield from scenario["keys"].values()

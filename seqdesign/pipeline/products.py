@@ -6,12 +6,14 @@ the receipt, which makes it rerun the step whatever the files' dates or its own 
 """
 
 import json
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
 from seqdesign.store.atomic import replacing, write_text
+from seqdesign.store.formats import PROVENANCE_FILE
 from seqdesign.store.keys import checksum
 
 STEPS = ("tables", "figures", "report")
@@ -51,6 +53,11 @@ class Products:
     def begin(self, step: str) -> None:
         """Remove what this step and those after it wrote before, and nothing else."""
         self.revoke(step)
+        if (record := self.folder / PROVENANCE_FILE).is_file():
+            # It may be the only copy of its study, and figures from it may be in use.
+            made = time.strftime("%Y%m%dT%H%M%SZ", time.gmtime(record.stat().st_mtime))
+            (self.folder / "earlier").mkdir(exist_ok=True)
+            record.rename(self.folder / "earlier" / f"provenance-{made}.json")
         for later in STEPS[STEPS.index(step) :]:
             for name in self._written(later):
                 (self.folder / name).unlink(missing_ok=True)

@@ -117,7 +117,9 @@ class NonEfficacy(Rule):
 
 class HighEfficacy(Rule):
     looks: Looks | None = Field(
-        None, description="By default, those of `non_efficacy`, or else those of `efficacy`."
+        None,
+        description="These may fall in either stage. By default, those of `non_efficacy`, or else "
+        "those of `efficacy`.",
     )
     ve: Efficacy = Field(description="Stop if the lower limit, on all follow-up, is above this.")
 

@@ -7,6 +7,7 @@ and comes with a reader for each earlier version and a fixture under tests/data/
 VERSION = 1
 PARQUET = "seqdesign-parquet"
 PROVENANCE = "seqdesign-provenance"
+PROVENANCE_FILE = "provenance.json"
 
 
 def check_version(version: int) -> None:

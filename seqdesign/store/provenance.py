@@ -12,7 +12,6 @@ from seqdesign.store.formats import PROVENANCE, VERSION
 from seqdesign.store.home import HOME, PACKAGE
 from seqdesign.store.keys import checksum, digest
 
-FILE = "provenance.json"
 _PACKAGES = "llvmlite matplotlib numba numpy pandas papermill pyarrow pydantic scipy snakemake"
 
 

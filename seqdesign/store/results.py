@@ -9,9 +9,8 @@ from typing import Any
 import pandas as pd
 
 from seqdesign.spec.faults import suggestion
-from seqdesign.store import provenance
 from seqdesign.store.cache import RESULTS, shard_files
-from seqdesign.store.formats import check_version
+from seqdesign.store.formats import PROVENANCE_FILE, check_version
 from seqdesign.store.parquet import StoredFile, read_frame
 from seqdesign.store.participants import read_trials
 
@@ -38,14 +37,14 @@ def open_results(study: str | os.PathLike[str]) -> "Results":
         Its name, for ``results/<name>`` in this folder, or the path of that folder.
     """
     for folder in (Path(study), RESULTS / study):
-        if (folder / provenance.FILE).is_file():
-            record = json.loads((folder / provenance.FILE).read_bytes())
+        if (folder / PROVENANCE_FILE).is_file():
+            record = json.loads((folder / PROVENANCE_FILE).read_bytes())
             try:
                 check_version(record["format_version"])
             except ValueError as error:
                 raise ValueError(f"{folder} cannot be opened: {error}.") from None
             return Results(folder.resolve(), record)
-    here = sorted(path.parent.name for path in RESULTS.glob(f"*/{provenance.FILE}"))
+    here = sorted(path.parent.name for path in RESULTS.glob(f"*/{PROVENANCE_FILE}"))
     cure = suggestion(str(study), here) if here else "Run the study first: seqdesign run STUDY.yaml"
     raise FileNotFoundError(f"There are no results for {str(study)!r}. {cure}")
 
@@ -105,7 +104,7 @@ class Results:
     def _files(self, scenario: dict[str, Any], table: str) -> list[StoredFile]:
         files = stage_files(self.folder.parent, scenario, *_SOURCES[table])
         if missing := [file.path for file in files if not file.path.is_file()]:
-            cure = f"seqdesign run {self.folder / provenance.FILE}"
+            cure = f"seqdesign run {self.folder / PROVENANCE_FILE}"
             raise FileNotFoundError(f"{missing[0]} is missing. To make it again: {cure}")
         return files
 

@@ -18,6 +18,7 @@ from seqdesign.pipeline.products import DRAFT, Products
 from seqdesign.report import pages
 from seqdesign.store import provenance
 from seqdesign.store.atomic import write_text
+from seqdesign.store.formats import PROVENANCE_FILE
 from seqdesign.store.home import PACKAGE
 from seqdesign.store.keys import checksum
 
@@ -40,7 +41,7 @@ def run(manifest: Manifest, products: Products) -> None:
     inputs = [path for job in record["jobs"][-2:] for path in job["outputs"]]
     outputs = {name: checksum(products.folder / name) for name in made}
     record["jobs"].append(_step(manifest, products, "report", inputs, outputs))
-    write_text(products.claim("report", provenance.FILE), json.dumps(record, indent=1) + "\n")
+    write_text(products.claim("report", PROVENANCE_FILE), json.dumps(record, indent=1) + "\n")
 
 
 def _step(
