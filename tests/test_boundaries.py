@@ -33,13 +33,13 @@ def crossing_probability(events, levels):
 
 @pytest.mark.parametrize(
     ("last", "share", "level", "total"),
-    [  # from an independent model of the method, made for the project's specification
+    [  # from a separate implementation of the method, written before this one
         (60, 17 / 36, 0.013788583, 0.049946025),
         (100, 1 / 2, 0.010489368, 0.049894578),
         (67, 2 / 3, 0.013162423, 0.049829479),
     ],
 )
-def test_the_harm_level_is_the_specified_one(last, share, level, total):
+def test_the_harm_level_equals_a_separate_implementations(last, share, level, total):
     found = binomial.harm_level(10, last, share, 0.05)
     assert found == pytest.approx(level, abs=1e-9)
     assert sum(binomial.harm_crossings(10, last, share, found).values()) == pytest.approx(
@@ -145,7 +145,7 @@ def test_calendar_looks_spend_by_the_events_seen():
 def test_levels_and_boundary_ves_are_those_of_the_published_event_driven_design():
     plan = example("event_driven").scenarios[0].monitoring.efficacy
     levels = efficacy_levels(plan, (69, 138, 197))
-    # The specification has 0.022742 for the last; rpact gives 0.0227401 (from_r.json).
+    # These are rpact's levels at information 0.35, 0.7 and 1 (from_r.json).
     assert levels == pytest.approx([0.000151, 0.007332, 0.022740], abs=5e-7)
     looks = zip(levels, (69, 138, 197), strict=True)
     efficacy = [ve_at_boundary(0.3, level, 0.5, n, above=True) for level, n in looks]

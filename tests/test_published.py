@@ -21,7 +21,8 @@ def tables(folder, file, name):
 
 def check(ours, compared, file, errors, allowance):
     theirs = pd.read_csv(ROOT / "config" / "published" / file)
-    both = theirs.merge(ours[ours["arm"] == 1], on=["trial.ve", "measure"], validate="1:1")
+    ours = ours[(ours["arm"] == 1) & ours["measure"].isin(theirs["measure"])]
+    both = theirs.merge(ours, on=["trial.ve", "measure"], validate="1:1")
     assert len(both) == len(theirs)
     pooled = (both["estimate"] + both["published"]) / 2
     error, difference = (

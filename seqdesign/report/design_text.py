@@ -55,7 +55,8 @@ def simulation(study: Study) -> tuple[str, list[str]]:
         "is within two of them about 95% of the time. A probability shown as 0 or 100% may be "
         f"off by up to {percent(min(1, 3 / counts[0]), 1)}."
     ]
-    for key, values in study.heading.grid.items():
+    stated = {} if study.is_adaptive else {"trial.ve": [study.value(0, "trial.ve")]}
+    for key, values in (stated | study.heading.grid).items():
         shown = [setting(key, value) for value in values]
         shown = [f"({text})" if ", " in text else text for text in shown]
         several = key == "trial.ve" and any(len(value) > 1 for value in values)

@@ -62,7 +62,11 @@ def _power(data: Lookup, points: Sequence[Point]) -> Iterator[str]:
         enough = sum(_estimate(data, point, column) < target for point in ordered)
         chosen += ordered[max(0, enough - 1) : enough + 1]
     if chosen:
-        yield f"{subject}, allowing for all monitoring, is {_at(data, chosen, column)}."
+        alone = len(set(chosen)) == 1 < len(ordered)
+        which = (
+            ("at its lowest " if chosen[0] == ordered[0] else "at its highest ") if alone else ""
+        )
+        yield f"{subject}, allowing for all monitoring, is {which}{_at(data, chosen, column)}."
 
 
 def _no_effect(data: Lookup, points: Sequence[Point]) -> Iterator[str]:

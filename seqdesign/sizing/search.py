@@ -100,9 +100,10 @@ class _Search:
             for design in (scenario, with_ve(scenario, inert))
         )
         span, notes = self._range(step), []
-        if confirmed.power.estimate + 3 * math.sqrt(2) * confirmed.power.mc_se < self.asked.power:
+        if confirmed.power.estimate + 1.96 * confirmed.power.mc_se < self.asked.power:
             notes.append(
-                "The fresh trials fall short of the target. Search again with more trials."
+                "The fresh trials fall short of the target. Take a size from the top of the "
+                "range, or search again with more trials."
             )
         if confirmed.target_missed.estimate >= 0.01:
             notes.append(
