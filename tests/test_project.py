@@ -6,6 +6,7 @@ import subprocess
 import sys
 
 import pytest
+import yaml
 from builders import ROOT
 
 import seqdesign
@@ -52,11 +53,10 @@ def test_every_public_name_loads_and_is_documented():
             assert re.search(rf"\b{name}\b", text), name
 
 
-@pytest.mark.parametrize("page", ["adaptive", "from-seqdesign"])
-def test_the_first_python_example_of_a_page_runs(page, capsys):
-    code = re.search(r"```python\n(.*?)```", (ROOT / "docs" / f"{page}.md").read_text(), re.DOTALL)
-    exec(code[1], {"__name__": "example"})
-    assert re.search(r"0\.\d", capsys.readouterr().out)
+def test_the_adaptive_pages_first_example_runs(capsys):
+    code = re.search(r"```python\n(.*?)```", (ROOT / "docs/adaptive.md").read_text(), re.DOTALL)
+    exec(code[1], {})
+    assert re.search(r"kept_high +0\.\d", capsys.readouterr().out)
 
 
 def test_a_large_study_has_few_jobs_whose_requests_follow_their_size(tmp_path, monkeypatch):
@@ -66,3 +66,13 @@ def test_a_large_study_has_few_jobs_whose_requests_follow_their_size(tmp_path, m
     assert plan.scenarios[0].shards == [range(1000), range(1000, 5000), range(5000, 10_000)]
     assert resources.memory_mb(3600, 5000) < 1000 < resources.memory_mb(2_000_000, 5000)
     assert resources.minutes(3600, 1000) < resources.minutes(27_000, 10_000)
+
+
+def test_the_r_script_and_the_study_file_in_the_docs_give_the_same_trials():
+    page, script = (ROOT / "docs/from-seqdesign.md").read_text(), {}
+    code, study = (re.search(rf"```{k}\n(.*?)```", page, re.DOTALL)[1] for k in ("python", "yaml"))
+    exec(code, script)
+    [design] = seqdesign.load_study(yaml.safe_load(study)).scenarios
+    trials = seqdesign.simulate(design.trial, design.n_trials, design.seed)
+    times = seqdesign.monitor(trials, design.monitoring).to_pandas()["time"]
+    assert [arms[0]["stopTime"] for arms in script["out"]] == pytest.approx(times.tolist())

@@ -195,3 +195,19 @@ def test_an_error_in_an_action_names_its_line_and_says_how_to_replay_it(tmp_path
 
 def test_the_committed_notebook_has_no_outputs():
     assert not any(c.outputs for c in nbformat.read(ROOT / "notebooks/report.ipynb", 4).cells)
+
+
+def test_degenerate_designs_reach_the_report_with_every_trial(tmp_path):
+    grid = {"trial.incidence": [0, 0.4], "trial.ve": [[1, 1]], "monitoring.efficacy": [None]}
+    changes = {"trial.arm_size": 2, "trial.control_size": 2, "monitoring.high_efficacy": None}
+    write(
+        tmp_path / "study.yaml", changed(STUDY, {**changes, "analyses.ranking": {}, "grid": grid})
+    )
+    done = command(tmp_path, "run", "study.yaml")
+    assert done.status == 0, done.output
+    results = seqdesign.open_results(tmp_path / "results/small")
+    assert (results.characteristics()["n_trials"] == 12).all()
+    assert results.characteristics().query("measure == 'inconclusive'")["estimate"].eq(1).all()
+    assert results.read("looks", 0).empty
+    assert results.read("ranking", 0).empty
+    assert not re.search(r"\b(nan|inf)\b", Page(tmp_path / "results/small/report.html").text)

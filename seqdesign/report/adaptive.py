@@ -168,7 +168,7 @@ def _course(data: Lookup, design: Design, scenario: int) -> Section:
     rows = [
         [number(time, 1), upper(what), subject] for time, what, subject in again.trial._timeline
     ]
-    log = Grid("timeline", f"{which}: its timeline.", ["Time", "Event", "Detail"], rows, stub=3)
+    log = Grid(f"{which}: its timeline.", ["Time", "Event", "Detail"], rows, stub=3)
     exhibits = [
         Exhibit("course", numbers, figures=[figure]),
         Exhibit("timeline", again.timeline.to_dict("records"), [log]),

@@ -100,7 +100,7 @@ def _harm(data: Lookup) -> list[Exhibit]:
         ):
             caption += " Testing ends at the first non-efficacy look, before or after this range."
         if rows:
-            exhibit.grids.append(Grid(exhibit.name, caption, [*header, "Cumulative error"], cells))
+            exhibit.grids.append(Grid(caption, [*header, "Cumulative error"], cells))
             counts = [float(row[0]) for row in rows]
             stop = Series("Stop for harm at or above", counts, [row[1] for row in rows])
             safe = Series("Expected with no effect", counts, [plan.share * n for n in counts])
@@ -160,7 +160,7 @@ def _grid(name: str, rows: list[dict[str, Any]], calendar: bool) -> Grid:
     elif not all(row["look"] for row in rows):
         caption += " The counts illustrate it; the data decide the counts at which it is applied."
     cells = [list(row) for row in zip(*columns.values(), strict=True)]
-    return Grid("boundaries", caption, list(columns), cells)
+    return Grid(caption, list(columns), cells)
 
 
 def _level(level: float) -> str:

@@ -63,9 +63,7 @@ def section(data: Lookup) -> Section:
         )
         titles = [*header, "Look", "Events", "Exact", "Simulated"]
         cells_ = [stub + cells for stub, (_, cells) in zip(stubs, entries, strict=True)]
-        exhibit.grids += (
-            [Grid(exhibit.name, caption, titles, cells_, len(header))] if entries else []
-        )
+        exhibit.grids += [Grid(caption, titles, cells_, len(header))] if entries else []
     text = (
         "The exact figures take each event to fall in the vaccine arm with the chance that the "
         "true VE implies, and every look to be reached. The simulated ones also reflect the other "

@@ -55,7 +55,7 @@ def section(data: Lookup) -> tuple[Section, list[str]]:
     titles = [*header, "Measure", "Published", "This study", "Difference in standard errors"]
     rows = [stub + row for stub, row in zip(stubs, cells, strict=True)]
     caption = "Published and simulated probabilities, in percent."
-    exhibit.grids = [Grid(exhibit.name, caption, titles, rows, len(header) + 1)]
+    exhibit.grids = [Grid(caption, titles, rows, len(header) + 1)]
     sizes = [abs(row["difference_in_se"]) for row in exhibit.numbers]
     verdict = (
         f"Of {plural(len(sizes), 'published value')}, {sum(size <= 2 for size in sizes)} are "

@@ -43,7 +43,6 @@ class Figure:
 class Grid:
     """A table as it is shown. Its first ``stub`` columns name the rows."""
 
-    name: str
     caption: str
     header: list[str]
     rows: list[list[str]]

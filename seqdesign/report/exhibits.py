@@ -53,9 +53,7 @@ def probabilities(
             cells = [[probability_cell(data.get(point, c)) for c in part] for point in family]
             rows = [stub + row for stub, row in zip(stubs, cells, strict=True)]
             titles = header + [column.title for column in part]
-            exhibit.grids.append(
-                Grid(name, f"{caption}{about}. {ERRORS}", titles, rows, len(header))
-            )
+            exhibit.grids.append(Grid(f"{caption}{about}. {ERRORS}", titles, rows, len(header)))
         for part in pages(columns, _MOST_SERIES) if y_label else ():
             text = f"{caption}{about}. {_BARS}"
             exhibit.figures += _probability_figures(data, family, part, text, y_label or "")
@@ -165,7 +163,7 @@ def distributions(
             stub + [cell for column in part for cell in cells(data.spread(point, column))]
             for stub, point in zip(stubs, points, strict=True)
         ]
-        exhibit.grids.append(Grid(name, f"{caption}. {legend}", header + titles, rows, len(header)))
+        exhibit.grids.append(Grid(f"{caption}. {legend}", header + titles, rows, len(header)))
     if x_label:
         exhibit.figures = ranges(data, name, caption, columns, x_label, unit)
     return [exhibit]
