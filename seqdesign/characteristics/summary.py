@@ -20,12 +20,12 @@ DISTRIBUTIONS = [*KEYS, "mean", "mc_se", "n_trials", *(f"p{percent:g}" for perce
 
 OUTCOMES = {
     "harm": (outcome.HARM,),
-    "non_efficacy": (outcome.NON_EFFICACY_INTERIM, outcome.NON_EFFICACY_FINAL),
+    "non_efficacy": outcome.NON_EFFICACY,
     "non_efficacy_interim": (outcome.NON_EFFICACY_INTERIM,),
     "non_efficacy_final": (outcome.NON_EFFICACY_FINAL,),
     "efficacy": (outcome.EFFICACY,),
     "high_efficacy": (outcome.HIGH_EFFICACY,),
-    "any_efficacy": (outcome.EFFICACY, outcome.HIGH_EFFICACY),
+    "any_efficacy": outcome.ANY_EFFICACY,
     "inconclusive": (outcome.INCONCLUSIVE,),
 }
 

@@ -47,7 +47,7 @@ def _one_arm(
 ) -> list[dict[str, Any]]:
     assert plan.efficacy and plan.stage1
     high, stop = ends["outcome"] == outcome.HIGH_EFFICACY, ends["time"]
-    in_stage2 = high | (ends["outcome"] == outcome.EFFICACY)
+    in_stage2 = np.isin(ends["outcome"], outcome.ANY_EFFICACY)
     at_stop = estimate(trials, [arm], time=stop, horizon=np.where(in_stage2, np.inf, plan.stage1))
     in_all = estimate(trials, [arm], horizon=np.where(high, np.inf, plan.stage1))
     split = np.column_stack([in_all.control_events, in_all.arm_events]).astype(np.int32)

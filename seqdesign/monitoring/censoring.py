@@ -36,8 +36,8 @@ def closing_times(trials: Trials, arms: Table, stage1: float | None) -> Table:
     A time is infinite where monitoring leaves the arm alone.
     """
     result, stop = (arms[name].reshape(len(trials), -1) for name in ("outcome", "time"))
-    effective = np.isin(result, (outcome.EFFICACY, outcome.HIGH_EFFICACY))
-    futile = np.isin(result, (outcome.NON_EFFICACY_INTERIM, outcome.NON_EFFICACY_FINAL))
+    effective = np.isin(result, outcome.ANY_EFFICACY)
+    futile = np.isin(result, outcome.NON_EFFICACY)
     harmful = result == outcome.HARM
     over = np.where(effective.any(axis=1), np.inf, stop.max(axis=1))[:, None]
 

@@ -15,6 +15,9 @@ HIGH_EFFICACY = "HighEff"
 EFFICACY = "Eff"
 INCONCLUSIVE = "Inconclusive"
 
+ANY_EFFICACY = (EFFICACY, HIGH_EFFICACY)
+NON_EFFICACY = (NON_EFFICACY_INTERIM, NON_EFFICACY_FINAL)
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Outcomes:

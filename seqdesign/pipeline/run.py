@@ -59,7 +59,7 @@ class Run:
 
     @property
     def command(self) -> str:
-        """The start of every job's command. No text of the study is ever part of one."""
+        """The start of every job's command. Only quoted paths follow it."""
         script = HOME / "workflow" / "scripts" / "job.py"
         return shlex.join([sys.executable, "-P", str(script), str(PACKAGE.parent)])
 

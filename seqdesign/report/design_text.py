@@ -73,6 +73,10 @@ def cohort(monitoring: Monitoring, name: str) -> str:
     return f"{events} in the per-protocol cohort with {percent(found.missed_dose)} missed doses"
 
 
+def _two_stages(s: Scenario) -> bool:
+    return bool(s.monitoring.stage1 and s.monitoring.stage1 < s.trial.follow_up)
+
+
 def _arms(s: Scenario) -> str:
     trial = s.trial
     sizes = listed(map(number, trial.arm_size))
@@ -130,10 +134,13 @@ def _efficacy_over_time(s: Scenario) -> str:
 def _follow_up(s: Scenario) -> str:
     trial, stage1 = s.trial, s.monitoring.stage1
     visits = [time for time in trial.visit_times if 0 < time <= trial.follow_up + 1e-6]
-    two_stages = stage1 and stage1 < trial.follow_up
     return (
         f"{weeks(trial.follow_up)} for each participant"
-        + (f", of which the first {weeks(stage1)} are Stage 1. " if stage1 and two_stages else ". ")
+        + (
+            f", of which the first {weeks(stage1)} are Stage 1. "
+            if stage1 and _two_stages(s)
+            else ". "
+        )
         + f"Dropout is {percent(trial.dropout)} a year. Infection is diagnosed "
         + (
             f"at the next scheduled visit, of which there are {len(visits)}."
@@ -226,8 +233,7 @@ def _high_efficacy(s: Scenario) -> str:
     if not when and (plan.non_efficacy or plan.group_sequential):
         when = [f"at each {'non-efficacy' if plan.non_efficacy else 'efficacy'} look"]
     if not plan.group_sequential:
-        two_stages = plan.stage1 and plan.stage1 < s.trial.follow_up
-        when.append("halfway through Stage 2" if two_stages else "at the end of follow-up")
+        when.append("halfway through Stage 2" if _two_stages(s) else "at the end of follow-up")
     return (
         f"{upper(listed(when))}, high efficacy is declared if the {percent(rule.confidence)} "
         f"interval for VE over all follow-up lies above {percent(rule.ve)}{_on(plan, rule)}."
@@ -240,8 +246,9 @@ def _efficacy(s: Scenario) -> str:
         return ""
     above = f"interval for VE lies above {percent(rule.ve)}{_on(plan, rule)}"
     if rule.looks is None:
-        two_stages = plan.stage1 and plan.stage1 < s.trial.follow_up
-        end, then = ("Stage 1", "goes on to Stage 2") if two_stages else ("follow-up", "succeeds")
+        end, then = (
+            ("Stage 1", "goes on to Stage 2") if _two_stages(s) else ("follow-up", "succeeds")
+        )
         return (
             f"At the end of {end}, an arm {then} if the {percent(rule.confidence)} {above}. "
             "Otherwise it ends in non-efficacy."

@@ -12,6 +12,7 @@ from seqdesign.monitoring import outcomes as outcome
 from seqdesign.monitoring.censoring import closing_times
 from seqdesign.monitoring.engine import monitor
 from seqdesign.simulation.generator import generate
+from seqdesign.sizing.scaling import power_test
 from seqdesign.spec.scenario import Scenario
 from seqdesign.table import Table
 from seqdesign.trials import batch_ranges
@@ -25,9 +26,7 @@ class Evaluation(NamedTuple):
     duration: Summary
 
 
-def evaluate(
-    scenario: Scenario, arm: int, test: tuple[float, float], seed: int, numbers: range
-) -> Evaluation:
+def evaluate(scenario: Scenario, arm: int, seed: int, numbers: range) -> Evaluation:
     plan = scenario.monitoring
 
     def run(batch: range) -> Table:
@@ -39,10 +38,10 @@ def evaluate(
     # The compiled loops release the interpreter's lock, so threads use several cores.
     with ThreadPoolExecutor(min(4, os.cpu_count() or 1)) as pool:
         ends = Table.stack(pool.map(run, batch_ranges(numbers, sum(scenario.trial.sizes))))
-    if scenario.analyses.power and not plan.group_sequential:
+    if test := power_test(scenario):
         success = Estimates.from_table(ends).rejects(*test)
     else:
-        success = np.isin(ends["outcome"], (outcome.EFFICACY, outcome.HIGH_EFFICACY))
+        success = np.isin(ends["outcome"], outcome.ANY_EFFICACY)
     return Evaluation(
         proportion(success),
         proportion(np.isin(ends["outcome"], (outcome.HARM, outcome.NON_EFFICACY_INTERIM))),

@@ -23,6 +23,14 @@ def with_ve(scenario: Scenario, ve: list[Any]) -> Scenario:
     return Scenario.parse({**data, "trial": {**data["trial"], "ve": ve}})
 
 
+def power_test(scenario: Scenario) -> tuple[float, float] | None:
+    """The null VE and level of ``analyses.power``; None where the efficacy rule decides power."""
+    power = scenario.analyses.power
+    if power and not scenario.monitoring.group_sequential:
+        return power.null_ve[0], one_sided(power.confidence)
+    return None
+
+
 @dataclass(frozen=True)
 class Scale:
     """The sizes of a design are numbered by whole steps."""
@@ -57,10 +65,7 @@ class Scale:
     @property
     def test(self) -> tuple[float, float]:
         """The null VE and the one-sided level of the test whose power is wanted."""
-        power = self.base.analyses.power
-        if power and not self.base.monitoring.group_sequential:
-            return power.null_ve[0], one_sided(power.confidence)
-        return self.rule.ve, one_sided(self.rule.confidence)
+        return power_test(self.base) or (self.rule.ve, one_sided(self.rule.confidence))
 
     @property
     def given_step(self) -> int:

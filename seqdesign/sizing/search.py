@@ -96,7 +96,7 @@ class _Search:
         scenario, n, arm = self.scale.at(step), self.asked.n_trials, self.asked.arm
         inert = [null_ve if k == arm else v for k, v in enumerate(scenario.trial.ve, start=1)]
         confirmed, null = (
-            evaluate(design, arm, self.scale.test, self.asked.seed, range(n, 2 * n))
+            evaluate(design, arm, self.asked.seed, range(n, 2 * n))
             for design in (scenario, with_ve(scenario, inert))
         )
         span, notes = self._range(step), []
@@ -124,7 +124,7 @@ class _Search:
         if step not in self.tried:
             asked, scale = self.asked, self.scale
             shared = range(asked.n_trials)
-            self.tried[step] = evaluate(scale.at(step), asked.arm, scale.test, asked.seed, shared)
+            self.tried[step] = evaluate(scale.at(step), asked.arm, asked.seed, shared)
             if self.progress:
                 found = percent(self.tried[step].power.estimate, 1)
                 self.progress(f"Tried {scale.size(step):,} {scale.unit}: power {found}")

@@ -86,7 +86,7 @@ class Results:
         if table == "trials":
             batches = [batch for file in files for batch in read_trials(file)]
         elif table == "blinded":
-            from seqdesign.pipeline.stages.censor import read_blinded
+            from seqdesign.store.blinded import read_blinded
 
             pairs = zip(self._files(stored, "trials"), files, strict=True)
             batches = [blinded for pair in pairs for _, blinded in read_blinded(*pair)]

@@ -1,12 +1,8 @@
 """Store each arm's closing times, which later stages apply as they read the participants."""
 
-from collections.abc import Iterator
-
-from seqdesign.monitoring.censoring import close, closing_times
+from seqdesign.monitoring.censoring import closing_times
 from seqdesign.pipeline.shard import Shard
-from seqdesign.store.parquet import StoredFile
-from seqdesign.store.participants import read_trials, rows_of
-from seqdesign.trials import Trials
+from seqdesign.store.participants import rows_of
 
 
 def run(shard: Shard) -> None:
@@ -14,10 +10,3 @@ def run(shard: Shard) -> None:
     with shard.writer() as append:
         for trials in shard.trials():
             append(closing_times(trials, rows_of(arms, trials), shard.parameters["stage1"]))
-
-
-def read_blinded(participants: StoredFile, closing: StoredFile) -> Iterator[tuple[Trials, Trials]]:
-    """Each batch of trials, as simulated and as censored."""
-    times, stage1 = closing.read(), closing.about()["parameters"]["stage1"]
-    for trials in read_trials(participants):
-        yield trials, close(trials, rows_of(times, trials), stage1)

@@ -2,9 +2,9 @@
 
 from seqdesign.characteristics.counts import count_events
 from seqdesign.pipeline.shard import Shard
-from seqdesign.pipeline.stages.censor import read_blinded
 from seqdesign.spec.analyses import EventTiming
 from seqdesign.spec.monitoring import Cohort
+from seqdesign.store.blinded import read_blinded
 
 
 def run(shard: Shard) -> None:

@@ -2,8 +2,8 @@
 
 from seqdesign.characteristics.per_protocol import per_protocol_power
 from seqdesign.pipeline.shard import Shard
-from seqdesign.pipeline.stages.censor import read_blinded
 from seqdesign.spec.analyses import PerProtocolPower
+from seqdesign.store.blinded import read_blinded
 
 
 def run(shard: Shard) -> None:

@@ -2,8 +2,8 @@
 
 from seqdesign.characteristics.ranking import rank
 from seqdesign.pipeline.shard import Shard
-from seqdesign.pipeline.stages.censor import read_blinded
 from seqdesign.spec.analyses import Ranking
+from seqdesign.store.blinded import read_blinded
 
 
 def run(shard: Shard) -> None:
