@@ -3,8 +3,8 @@
 import math
 import numbers
 import re
-from collections.abc import Callable
-from decimal import Decimal
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
 from itertools import pairwise
 from typing import Annotated, Any, TypeVar
 
@@ -12,33 +12,30 @@ from pydantic import AfterValidator, BeforeValidator
 
 from seqdesign.spec import limits
 from seqdesign.spec.faults import suggestion
+from seqdesign.spec.numerals import (
+    PERCENT,
+    TIMES,
+    UNITS,
+    bare,
+    dot_advice,
+    quantity,
+    tidy,
+    why_unreadable,
+    yearly_rate,
+)
 
-_NUMBER = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,3})?)\s*([a-zA-Z%]*)")
-_COMMA = re.compile(r"[-+]?\d+(,\d+)+\s*[a-zA-Z%]*")
-_SCALES = {
-    "": (1, 1),
-    "%": (1, 100),
-    **dict.fromkeys(("d", "day", "days"), (1, 7)),
-    **dict.fromkeys(("w", "wk", "wks", "week", "weeks"), (1, 1)),
-    **dict.fromkeys(("mo", "month", "months"), (52, 12)),
-    **dict.fromkeys(("y", "yr", "yrs", "year", "years"), (52, 1)),
-}
-_TIME_UNITS = frozenset(_SCALES) - {"%"}
 
-
-def _number(value: Any, units: frozenset[str], example: str) -> float:
+def _number(value: Any, units: Collection[str], example: str) -> float:
+    """A number that may have one of ``units``. With no units, it is to be a whole number."""
     if isinstance(value, str):
-        text = value.strip().replace("\N{MINUS SIGN}", "-")
-        if _COMMA.fullmatch(text):
+        found = quantity(value)
+        if not found or found[1] not in ("", *units) or (not units and "/" in tidy(value)):
             raise ValueError(
-                f"has a comma. Write {text.replace(',', '.')} if it is a decimal comma, or "
-                f"{text.replace(',', '')} if it separates thousands."
+                why_unreadable(value, whole=not units) or f"cannot be read. Write {example}."
             )
-        match = _NUMBER.fullmatch(text)
-        if not match or match[2].lower() not in units:
-            raise ValueError(f"cannot be read. Write {example}.")
-        times, over = _SCALES[match[2].lower()]
-        value = Decimal(match[1]) * times / over  # in decimal, so that 7% is exactly 0.07
+        value = found[0] * UNITS[found[1]]  # exact, so that 7% is 0.07
+    elif isinstance(value, list | tuple) and len(value) > 1:
+        raise ValueError("takes one value. To compare several, list them under grid.")
     elif isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise ValueError(f"is not a number. Write {example}.")
     if not -1e300 < value < 1e300:
@@ -46,11 +43,17 @@ def _number(value: Any, units: frozenset[str], example: str) -> float:
     return float(value) + 0.0  # -0.0 and 0.0 are one value
 
 
-def number(low: float = -math.inf, high: float = math.inf, *, strict: bool = False) -> Any:
-    """A number or a percentage from ``low`` to ``high``; ``strict`` leaves out both ends."""
+@dataclass(frozen=True)
+class Bounded:
+    """Reads a number or a percentage within bounds."""
 
-    def read(value: Any) -> float:
-        x = _number(value, frozenset(("", "%")), "a number such as 0.4, or a percentage: 40%")
+    low: float
+    high: float
+    strict: bool
+
+    def __call__(self, value: Any) -> float:
+        low, high, strict = self.low, self.high, self.strict
+        x = _number(value, PERCENT, "a number such as 0.4, or a percentage: 40%")
         if x > high or (strict and x == high):
             cure = f" For {x:g}%, write {x / 100:g} or {x:g}%." if high < x <= 100 * high else ""
             raise ValueError(f"must be {'below' if strict else 'at most'} {high:g}.{cure}")
@@ -58,17 +61,24 @@ def number(low: float = -math.inf, high: float = math.inf, *, strict: bool = Fal
             raise ValueError(f"must be {'above' if strict else 'at least'} {low:g}.")
         return x
 
-    return BeforeValidator(read)
+
+def number(low: float = -math.inf, high: float = math.inf, *, strict: bool = False) -> Any:
+    """A number or a percentage from ``low`` to ``high``; ``strict`` leaves out both ends."""
+    return BeforeValidator(Bounded(low, high, strict))
 
 
 def whole(low: int, high: int) -> Any:
     """A whole number from ``low`` to ``high``."""
 
     def read(value: Any) -> int:
-        if isinstance(value, str) and re.fullmatch(r"\s*\d{1,40}\s*", value):
-            value = int(value)
+        if isinstance(value, str):
+            if advice := dot_advice(value):
+                raise ValueError(advice)
+            found = quantity(value)
+            if found and not found[1] and found[0].denominator == 1 and "/" not in tidy(value):
+                value = int(found[0])  # a float would round a long seed
         if isinstance(value, bool) or not isinstance(value, numbers.Integral):
-            value = _number(value, frozenset(("",)), "a whole number")
+            value = _number(value, (), "a whole number")
             if not value.is_integer():
                 raise ValueError("must be a whole number.")
         if value < low:
@@ -80,8 +90,24 @@ def whole(low: int, high: int) -> Any:
     return BeforeValidator(read)
 
 
-def _weeks(value: Any) -> float:
-    weeks = _number(value, _TIME_UNITS, "weeks as a number, or 10 days, 18 months, 2 years")
+def read_yearly_rate(value: Any) -> float:
+    if isinstance(value, str) and (exact := yearly_rate(value)) is not None:
+        value = exact
+    rate = _number(value, PERCENT, "a yearly rate such as 0.04, 4% or 4 per 100 person-years")
+    if rate < 0:
+        raise ValueError("must be at least 0.")
+    return rate
+
+
+def read_weeks(value: Any) -> float:
+    text = tidy(value).lower() if isinstance(value, str) else ""
+    if (days := re.fullmatch(r"(\S+?) ?d(ays?)?", text)) and (advice := dot_advice(days[1])):
+        raise ValueError(f"counts days and {advice}")
+    # In a clinic 6/12 is six months and 6/52 six weeks, but 52/12 is the weeks in a month.
+    if (short := re.fullmatch(r"(\d{1,3})/(12|52)", text)) and int(short[1]) % 52:
+        unit = "months" if short[2] == "12" else "weeks"
+        raise ValueError(f"may be part of a week or of a year. Give a unit: {short[1]} {unit}.")
+    weeks = _number(value, TIMES, "weeks as a number, or 10 days, 18 months, 2 years")
     if weeks < 0:
         raise ValueError("must not be negative.")
     if weeks > limits.WEEKS:
@@ -98,9 +124,6 @@ def _lasting(weeks: float) -> float:
 def choice(*options: str) -> Any:
     """One of the options, whatever its case and punctuation."""
 
-    def bare(word: str) -> str:
-        return re.sub(r"[^a-z0-9]", "", word.lower())
-
     def read(value: Any) -> str:
         for option in options:
             if bare(option) == bare(str(value)):
@@ -111,8 +134,9 @@ def choice(*options: str) -> Any:
 
 
 def _name(value: Any) -> str:
-    text = str(value)
-    if not isinstance(value, str | int) or not re.fullmatch(r"[^\W_][\w.-]{0,59}", text):
+    pattern = re.compile(r"[^\W_][\w.-]{0,59}")
+    text = str(value) if pattern.fullmatch(str(value)) else tidy(str(value))
+    if not isinstance(value, str | int) or not pattern.fullmatch(text):
         raise ValueError(
             "cannot be a name. Start with a letter or digit and use up to 60 letters, digits, "
             "dots, dashes and underscores."
@@ -127,6 +151,12 @@ def _text(value: Any) -> str:
     if len(text) > 1000 or re.search("[\x00-\x1f\x7f-\x9f\ud800-\udfff]", text):
         raise ValueError("must be at most 1,000 characters, with no control characters.")
     return text
+
+
+def is_off(value: Any) -> bool:
+    """Whether a value turns a section off."""
+    words = ("off", "no", "none", "false")
+    return value is None or value is False or (isinstance(value, str) and bare(value) in words)
 
 
 def as_list(value: Any) -> Any:
@@ -165,13 +195,14 @@ NOT_EMPTY = _check(lambda values: len(values) > 0, "is empty. Give at least one 
 Item = TypeVar("Item")
 Many = Annotated[tuple[Item, ...], BeforeValidator(as_list)]
 
-Weeks = Annotated[float, BeforeValidator(_weeks)]
+Weeks = Annotated[float, BeforeValidator(read_weeks)]
 Duration = Annotated[Weeks, AfterValidator(_lasting)]
 Efficacy = Annotated[float, number(high=1)]
 Fraction = Annotated[float, number(0, 1)]
 Confidence = Annotated[float, number(0, 1, strict=True)]
 Level = Annotated[float, number(0, 0.5, strict=True)]
 Rate = Annotated[float, number(0)]
+YearlyRate = Annotated[float, BeforeValidator(read_yearly_rate)]
 Count = Annotated[int, whole(1, limits.PARTICIPANTS)]
 CountOrZero = Annotated[int, whole(0, limits.PARTICIPANTS)]
 Seed = Annotated[int, whole(0, 2**63 - 1)]
