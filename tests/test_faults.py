@@ -44,7 +44,7 @@ def test_after_a_kill_in_mid_write_the_next_run_finishes_with_the_same_results(t
 
 def test_a_full_disk_says_what_to_do_and_the_next_run_finishes(tmp_path):
     def limit():
-        resource.setrlimit(resource.RLIMIT_FSIZE, (3_000_000, 3_000_000))
+        resource.setrlimit(resource.RLIMIT_FSIZE, (300_000, 300_000))
 
     write(tmp_path / "study.yaml", LARGE)
     full = finish(start(tmp_path, snakemake_command(), preexec_fn=limit))

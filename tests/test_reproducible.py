@@ -103,7 +103,7 @@ def test_each_file_describes_itself_and_each_job_has_a_log_and_a_benchmark(finis
     for stage in ("simulate", "monitor", "censor", "rank", "per_protocol", "count"):
         path = cached(finished, stage)[0]
         about = json.loads(pq.read_metadata(path).metadata[b"seqdesign"])
-        assert (about["format_version"], about["key"]) == (1, path.parent.name)
+        assert (about["format_version"], about["key"]) == (2, path.parent.name)
         assert about["parameters"]
         assert "Made" in path.with_suffix(".log").read_text()
         assert "max_rss" in path.with_suffix(".benchmark.tsv").read_text()

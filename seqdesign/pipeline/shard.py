@@ -8,7 +8,7 @@ from typing import Any
 
 from seqdesign.store.cache import Entry, shard_files
 from seqdesign.store.parquet import StoredFile
-from seqdesign.store.participants import read_trials
+from seqdesign.store.participants import read_cases, read_trials
 from seqdesign.table import Table
 from seqdesign.trials import Trials
 
@@ -45,3 +45,7 @@ class Shard:
 
     def trials(self) -> Iterator[Trials]:
         return read_trials(self.input("simulate"))
+
+    def cases(self) -> Iterator[Trials]:
+        """The trials with only the participants who have an event, which is far quicker."""
+        return read_cases(self.input("simulate"))

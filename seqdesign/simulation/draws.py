@@ -1,7 +1,7 @@
 """The compiled loops that turn uniform random numbers into participants."""
 
 import math
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -9,13 +9,13 @@ from seqdesign.compiled import kernel
 from seqdesign.table import Array
 
 if TYPE_CHECKING:
-    from seqdesign.simulation.rates import Hazards, Pieces
+    from seqdesign.simulation.rates import Hazards, Pieces, Population
 
 # A participant always takes these five numbers, in this order. So the j-th participant has the
 # same luck in every scenario, whatever the VE or the size of the trial.
 GAP, ASSIGNMENT, INFECTION, DROPOUT, DOSE = range(5)
 
-# Entry times are kept to 2**-20 weeks (0.6 seconds), which halves their size on disk.
+# Entry times are kept to 2**-20 weeks (0.6 seconds), which makes them smaller on disk.
 TICKS_A_WEEK = 2.0**20
 
 
@@ -35,6 +35,13 @@ def fill_uniforms(words: Array, out: Array) -> None:
 
 
 @kernel
+def fill_streams(words: Array, out: Array) -> None:
+    """``fill_uniforms`` for several trials."""
+    for trial in range(len(words)):
+        fill_uniforms(words[trial], out[trial])
+
+
+@kernel
 def _sfc64(
     a: np.uint64, b: np.uint64, c: np.uint64, counter: np.uint64
 ) -> tuple[np.uint64, np.uint64, np.uint64, np.uint64, np.uint64]:
@@ -42,6 +49,31 @@ def _sfc64(
     rotated = (c << np.uint64(24)) | (c >> np.uint64(40))
     next_a, next_b = b ^ (b >> np.uint64(11)), c + (c << np.uint64(3))
     return bits, next_a, next_b, rotated + bits, counter + np.uint64(1)
+
+
+@kernel
+def portable_logs(uniforms: Array, out: Array) -> None:
+    """log(1 - u) by arithmetic alone, whose last bit is the same on every machine.
+
+    With 1 - u = 2**k (1 + f) and s = f / (2 + f), it is k log 2 + 2 atanh(s). The polynomial is
+    that of Sun's fdlibm, summed in the order of GNU's log1p, so that the two rarely differ.
+    """
+    for i in range(len(out)):
+        bits = np.float64(1.0 - uniforms[i]).view(np.int64)
+        k = (bits - 0x3FE6A09E00000000) >> 52  # counted from the square root of a half
+        f = np.int64(bits - (k << 52)).view(np.float64) - 1.0
+        s, half_square = f / (2.0 + f), 0.5 * f * f
+        z = s * s
+        z2 = z * z
+        z4 = z2 * z2
+        tail = (
+            z * 6.666666666666735130e-01
+            + z2 * (3.999999999940941908e-01 + z * 2.857142874366239149e-01)
+            + z4 * (2.222219843214978396e-01 + z * 1.818357216161805012e-01)
+            + z4 * z2 * (1.531383769920937332e-01 + z * 1.479819860511658591e-01)
+        )
+        small = s * (half_square + tail) + k * 1.90821492927058770002e-10
+        out[i] = k * 6.93147180369123816490e-01 - ((half_square - small) - f)
 
 
 @kernel
@@ -66,7 +98,7 @@ def poisson_entries(uniforms: Array, enrollment: "Pieces", entry: Array) -> None
 
 
 @kernel
-def _accumulate_gaps(enrollment: "Pieces", entry: Array) -> None:
+def _accumulate_gaps(enrollment: Any, entry: Array) -> None:
     total = 0.0
     for i in range(len(entry)):
         total -= entry[i]
@@ -151,3 +183,39 @@ def flag_cohorts(
         bit, chance = np.uint16(1 << k), missed_dose[k]
         for i in range(len(flags)):
             flags[i] |= bit * ((follow_up[i] > cutoff) & (uniforms[i] >= chance))
+
+
+@kernel
+def _drop_out(uniforms: Array, dropout_hazard: float, planned: float, follow_up: Array) -> None:
+    """``end_follow_up`` if nobody were infected, with the same last bit on every machine."""
+    portable_logs(uniforms, follow_up)
+    for i in range(len(follow_up)):
+        end = -follow_up[i] / dropout_hazard
+        follow_up[i] = end if end < planned else planned
+
+
+@kernel
+def fill_trials(
+    uniforms: Array, population: "Population", hazards: "Hazards | None", columns: tuple
+) -> None:
+    """Fill the columns, which have a row for each trial.
+
+    With ``hazards``, ``entry`` comes holding log(1 - u) of each gap. Without, nobody is infected,
+    and no library's logarithm is used.
+    """
+    arm, entry, follow_up, event, flags = columns
+    dropout, planned = population.dropout, population.follow_up
+    enrollment = population.starts, population.rates, population.totals
+    for trial in range(len(uniforms)):
+        u, ends = uniforms[trial], follow_up[trial]
+        if hazards is None:
+            portable_logs(u[GAP], entry[trial])
+        _accumulate_gaps(enrollment, entry[trial])
+        permuted_blocks(u[ASSIGNMENT], population.block, arm[trial])
+        if hazards is None:
+            _drop_out(u[DROPOUT], dropout, planned, ends)
+            event[trial] = False
+        else:
+            diagnosis_times(u[INFECTION], entry[trial], arm[trial], hazards, ends)
+            end_follow_up(u[DROPOUT], dropout, planned, ends, event[trial])
+        flag_cohorts(u[DOSE], ends, population.cutoff, population.missed_dose, flags[trial])

@@ -5,14 +5,14 @@ import warnings
 import numpy as np
 
 from seqdesign.simulation import draws
-from seqdesign.simulation.rates import Pieces, hazards, weekly_hazard
+from seqdesign.simulation.rates import Hazards, Population, hazards, population
 from seqdesign.simulation.streams import seed_words
-from seqdesign.spec.blocks import block_counts
 from seqdesign.spec.replication import Replication
 from seqdesign.spec.trial import Trial
 from seqdesign.table import Array
-from seqdesign.timescale import TOLERANCE
 from seqdesign.trials import COLUMNS, Layout, Trials
+
+_CHUNK_ROWS = 20_000  # participants whose random numbers stay in the processor's cache
 
 
 def simulate(trial: Trial, n_trials: int, seed: int, *, first_trial: int = 0) -> Trials:
@@ -45,23 +45,23 @@ def layout_of(trial: Trial) -> Layout:
 
 def generate(trial: Trial, seed: int, numbers: range) -> Trials:
     """``simulate`` for a caller that has checked the arguments and shown the cautions."""
-    layout, size = layout_of(trial), sum(trial.sizes)
-    enrollment = Pieces.of(*trial.enrollment.periods(size))
-    counts = block_counts(trial.sizes, trial.block_size)
-    block = np.repeat(np.arange(len(counts), dtype=np.uint8), counts)
-    infection, dropout = hazards(trial), float(weekly_hazard(trial.dropout))
-    cutoff, missed_dose = layout.cutoff + TOLERANCE, np.array(layout.missed_dose, float)
+    return draw(layout_of(trial), population(trial), seed, numbers, hazards(trial))
 
-    columns: list[Array] = [np.empty((len(numbers), size), dtype) for dtype in COLUMNS.values()]
-    u = np.empty((draws.DOSE + 1, size))
-    for words, arm, entry, follow_up, event, flags in zip(
-        seed_words(seed, numbers), *columns, strict=True
-    ):
-        draws.fill_uniforms(words, u)
-        draws.poisson_entries(u[draws.GAP], enrollment, entry)
-        draws.permuted_blocks(u[draws.ASSIGNMENT], block, arm)
-        draws.diagnosis_times(u[draws.INFECTION], entry, arm, infection, follow_up)
-        draws.end_follow_up(u[draws.DROPOUT], dropout, trial.follow_up, follow_up, event)
-        draws.flag_cohorts(u[draws.DOSE], follow_up, cutoff, missed_dose, flags)
-    offsets = np.arange(len(numbers) + 1) * size
-    return Trials(layout, numbers.start, offsets, *(column.ravel() for column in columns))
+
+def draw(
+    layout: Layout, people: Population, seed: int, numbers: range, infection: Hazards | None = None
+) -> Trials:
+    """Without ``infection`` nobody has an event, and every machine draws the very same bits."""
+    shape, words = (len(numbers), people.size), seed_words(seed, numbers)
+    columns: dict[str, Array] = {name: np.empty(shape, dtype) for name, dtype in COLUMNS.items()}
+    step = max(1, _CHUNK_ROWS // people.size)
+    uniforms = np.empty((min(step, len(numbers)), draws.DOSE + 1, people.size))
+    for start in range(0, len(numbers), step):
+        part = {name: column[start : start + step] for name, column in columns.items()}
+        entry, u = part["entry"], uniforms[: len(numbers) - start]
+        draws.fill_streams(words[start : start + step], u)
+        if infection is not None:  # NumPy's logarithm, which a seed's trials are defined by
+            np.log(np.subtract(1.0, u[:, draws.GAP], out=entry), out=entry)
+        draws.fill_trials(u, people, infection, tuple(part.values()))
+    offsets = np.arange(len(numbers) + 1) * people.size
+    return Trials(layout, numbers.start, offsets, *(column.ravel() for column in columns.values()))

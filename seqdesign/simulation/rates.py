@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from seqdesign.spec.trial import Infection
+from seqdesign.spec.blocks import block_counts
+from seqdesign.spec.trial import Infection, Trial
 from seqdesign.table import Array
 from seqdesign.timescale import TOLERANCE, YEAR
 
@@ -23,6 +24,24 @@ class Pieces(NamedTuple):
         return cls(begin, rate, np.append(0.0, np.cumsum(rate[:-1] * np.diff(begin))))
 
 
+class Population(NamedTuple):
+    """All of a design but its infections: who enters when, in which arm, and who drops out.
+
+    Stored results hold these values and draw the participants again, so what they mean to
+    ``draws.fill_trials`` is part of the stored format. A field that is added needs a default.
+    """
+
+    size: int
+    starts: Array  # these three are the enrollment's ``Pieces``
+    rates: Array
+    totals: Array
+    block: Array  # the arm of each place in a randomization block
+    dropout: float  # the weekly hazard
+    follow_up: float
+    cutoff: float
+    missed_dose: Array
+
+
 class Hazards(NamedTuple):
     """Infection and its diagnosis."""
 
@@ -37,6 +56,20 @@ class Hazards(NamedTuple):
 def weekly_hazard(yearly_rate: Array | float) -> Array:
     """The hazard at which the chance in one week is the yearly rate over 52."""
     return -np.log1p(-np.asarray(yearly_rate) / YEAR)
+
+
+def population(trial: Trial) -> Population:
+    size, cohorts = sum(trial.sizes), trial.per_protocol
+    counts = block_counts(trial.sizes, trial.block_size)
+    return Population(
+        size,
+        *Pieces.of(*trial.enrollment.periods(size)),
+        block=np.repeat(np.arange(len(counts), dtype=np.uint8), counts),
+        dropout=float(weekly_hazard(trial.dropout)),
+        follow_up=float(trial.follow_up),
+        cutoff=(cohorts.cutoff if cohorts else 0.0) + TOLERANCE,
+        missed_dose=np.array(cohorts.missed_dose if cohorts else (), float),
+    )
 
 
 def hazards(model: Infection) -> Hazards:

@@ -1,5 +1,7 @@
 """Each trial's own random numbers, which depend on the seed and the trial's number alone."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from seqdesign.table import Array
@@ -13,6 +15,7 @@ def trial_generator(seed: int, trial: int) -> np.random.Generator:
     return np.random.Generator(np.random.SFC64(_sequence(seed, trial)))
 
 
+@lru_cache(maxsize=512)  # every stage of every scenario asks for the same batches
 def seed_words(seed: int, trials: range) -> Array:
     """For each trial, the words from which ``draws.fill_uniforms`` gives that same stream."""
     return np.array([_sequence(seed, trial).generate_state(3, np.uint64) for trial in trials])

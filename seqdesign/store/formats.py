@@ -4,14 +4,15 @@ Stored results must open in every later release. So a change to a stored layout 
 and comes with a reader for each earlier version and a fixture under tests/data/stored/.
 """
 
-VERSION = 1
+VERSION = 2
 PARQUET = "seqdesign-parquet"
 PROVENANCE = "seqdesign-provenance"
 PROVENANCE_FILE = "provenance.json"
 
 
 def check_version(version: int) -> None:
-    if version != VERSION:
+    if version not in range(1, VERSION + 1):
         raise ValueError(
-            f"it has format version {version}, and this release reads {VERSION}; upgrade seqdesign"
+            f"it has format version {version}, and this release reads up to {VERSION}; "
+            "upgrade seqdesign"
         )

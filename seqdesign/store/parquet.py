@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from seqdesign.store import seals
 from seqdesign.store.arrow import from_arrow, to_arrow
 from seqdesign.store.atomic import replacing
 from seqdesign.store.formats import PARQUET, VERSION, check_version
@@ -38,31 +39,43 @@ class StoredFile:
 
     @contextmanager
     def writer(self, about: dict[str, Any], **options: Any) -> Iterator[Callable[[Table], None]]:
-        """Yield a function that appends one row group. The file appears when the block ends."""
-        identity = {"format": PARQUET, "format_version": VERSION, "key": self.key}
-        metadata = {_METADATA: json.dumps({**about, **identity, "file": self.path.name})}
+        """Yield a function that appends one row group. The file appears when the block ends.
+
+        ``about`` goes in the footer, as it stands at the end of the block.
+        """
         options = {"compression": "zstd", "write_page_checksum": True, **options}
-        with replacing(self.path) as temporary, ExitStack() as stack:
-            writers: list[pq.ParquetWriter] = []
+        with replacing(self.path) as temporary:
+            with ExitStack() as stack:
+                writers: list[pq.ParquetWriter] = []
 
-            def append(table: Table) -> None:
-                arrow = to_arrow(table)
-                if not writers:
-                    schema = arrow.schema.with_metadata(metadata)
-                    required = pa.schema([f.with_nullable(False) for f in schema], schema.metadata)
-                    sink = stack.enter_context(pa.OSFile(str(temporary), "wb"))
-                    writers.append(stack.enter_context(pq.ParquetWriter(sink, required, **options)))
-                arrow = pa.Table.from_arrays(arrow.columns, schema=writers[0].schema)
-                writers[0].write_table(arrow, row_group_size=max(1, len(arrow)))
+                def append(table: Table) -> None:
+                    arrow = to_arrow(table)
+                    if not writers:
+                        schema = pa.schema([field.with_nullable(False) for field in arrow.schema])
+                        sink = stack.enter_context(pa.OSFile(str(temporary), "wb"))
+                        writer = pq.ParquetWriter(sink, schema, write_statistics=False, **options)
+                        writers.append(stack.enter_context(writer))
+                    arrow = pa.Table.from_arrays(arrow.columns, schema=writers[0].schema)
+                    writers[0].write_table(arrow, row_group_size=max(1, len(arrow)))
 
-            yield append
+                yield append
+                identity = {"format": PARQUET, "format_version": VERSION, "key": self.key}
+                described = json.dumps({**about, **identity, "file": self.path.name})
+                writers[0].add_key_value_metadata({_METADATA: described, seals.KEY: seals.BLANK})
+            seals.seal(temporary)
+
+    def verify(self) -> None:
+        """Raise DamagedFileError unless every byte is as this release wrote it."""
+        if not seals.is_sealed(self.path):
+            raise DamagedFileError(self.path, "its contents do not match its checksum")
+        self.about()
 
     def about(self) -> dict[str, Any]:
         """The file's description of itself. This checks the footer only."""
         with self._open() as (_, about):
             return about
 
-    def row_groups(self, columns: list[str]) -> Iterator[Table]:
+    def row_groups(self, columns: list[str] | None = None) -> Iterator[Table]:
         with self._open() as (file, _):
             for group in range(file.num_row_groups):
                 yield from_arrow(file.read_row_group(group, columns, use_threads=False))
@@ -82,7 +95,7 @@ class StoredFile:
                 found = [about.get(name) for name in ("format", "key", "file")]
                 if found != [PARQUET, self.key, self.path.name]:
                     raise ValueError("it holds other results than its name says")
-                check_version(about["format_version"])
+                check_version(about.get("format_version"))
                 yield file, about
         except (OSError, ValueError, pa.ArrowException) as error:
             # A missing file, or one that the system will not let us read, is not damaged.

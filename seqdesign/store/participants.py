@@ -1,4 +1,10 @@
-"""The stored form of simulated participants: one row group for each batch of trials."""
+"""The stored form of simulated participants: one row group for each batch of trials.
+
+Drawing a trial's population is faster than reading it. So a file holds the values to draw it from,
+and only the participants who differ from that draw: those with an event, and the rare one whose
+time has another last bit. The draw uses arithmetic alone, so it is the same on every machine, and a
+fingerprint of each batch makes sure of that. Format 1 holds every participant.
+"""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import asdict
@@ -6,49 +12,147 @@ from typing import Any
 
 import numpy as np
 
+from seqdesign.compiled import kernel
+from seqdesign.simulation.generator import draw
+from seqdesign.simulation.rates import Population
 from seqdesign.store.parquet import StoredFile
-from seqdesign.table import Table
+from seqdesign.table import Array, Table
 from seqdesign.trials import COLUMNS, Layout, Trials
 
-# Chosen by measuring: these files are most of a study's size and much of its time.
+# Chosen by measuring: these files are most of a study's size.
 _OPTIONS = {
-    "use_dictionary": False,
-    "write_statistics": False,
-    "write_batch_size": 65536,
-    "compression": "lz4",
+    "use_dictionary": ["follow_up", "arm", "per_protocol"],
+    "dictionary_pagesize_limit": 4096,  # times are few if there are visits, and else all distinct
+    "write_batch_size": 1024,
     "column_encoding": {
         "trial": "DELTA_BINARY_PACKED",
-        "arm": "DELTA_BINARY_PACKED",
+        "participant": "DELTA_BINARY_PACKED",
         "entry": "BYTE_STREAM_SPLIT",
-        "per_protocol": "DELTA_BINARY_PACKED",
     },
 }
 
 
 def write_trials(
-    file: StoredFile, about: dict[str, Any], layout: Layout, batches: Iterable[Trials]
+    file: StoredFile,
+    about: dict[str, Any],
+    population: Population,
+    seed: int,
+    batches: Iterable[Trials],
 ) -> None:
-    with file.writer({**about, "layout": asdict(layout)}, **_OPTIONS) as append:
+    about = {**about, "seed": seed, "population": _described(population), "batches": []}
+    with file.writer(about, **_OPTIONS) as append:
         for trials in batches:
-            numbers = np.repeat(trials.numbers.astype(np.int32), np.diff(trials.offsets))
-            append(Table(trial=numbers, **{name: getattr(trials, name) for name in COLUMNS}))
+            numbers = range(trials.first, trials.first + len(trials))
+            drawn, differs = draw(trials.layout, population, seed, numbers), trials.event.copy()
+            for name in COLUMNS:
+                differs |= getattr(trials, name) != getattr(drawn, name)
+            rows = np.flatnonzero(differs)
+            trial, participant = np.divmod(rows.astype(np.int32), population.size)
+            columns = {name: getattr(trials, name)[rows] for name in COLUMNS}
+            append(Table(trial=trial + trials.first, participant=participant, **columns))
+            about["layout"] = asdict(trials.layout)
+            about["batches"].append([len(trials), _fingerprint(trials, COLUMNS)])
 
 
 def read_trials(file: StoredFile) -> Iterator[Trials]:
+    """Each batch, with every participant."""
     about = file.about()
-    fields: dict[str, Any] = {
-        name: tuple(value) if isinstance(value, list) else value
-        for name, value in about["layout"].items()
-    }
-    layout, first = Layout(**fields), about["trials"][0]
-    for table in file.row_groups(list(COLUMNS)):
-        # Every simulated trial has its planned size, so the `trial` column need not be read.
-        trials = Trials(layout, first, np.arange(0, table.n_rows + 1, sum(layout.sizes)), **table)
-        first += len(trials)
+    if about["format_version"] == 1:
+        yield from _read_format_1(file, about)
+        return
+    layout, population = _layout(about), _population(about["population"])
+    for numbers, stored, fingerprint in _batches(file, about):
+        trials = draw(layout, population, about["seed"], numbers)
+        rows = trials.offsets[stored["trial"] - numbers.start] + stored["participant"]
+        names = [name for name in stored if name in COLUMNS]
+        for name in names:
+            _writable(getattr(trials, name))[rows] = stored[name]
+        if _fingerprint(trials, names) != fingerprint:
+            raise RuntimeError(
+                f"{file.path} is whole, but this installation draws other participants than the "
+                f"one that wrote it ({about.get('packages')}). Open it with that one, or make it "
+                "again with `seqdesign run STUDY.yaml --forcerun simulate`."
+            )
         yield trials
+
+
+def read_cases(file: StoredFile) -> Iterator[Trials]:
+    """Each batch, with only the participants who have an event. This draws nothing."""
+    about = file.about()
+    for numbers, stored, _ in _batches(file, about):
+        cases = stored if stored["event"].all() else stored.take(stored["event"])
+        offsets = np.searchsorted(cases["trial"], np.arange(numbers.start, numbers.stop + 1))
+        columns = {name: cases[name] for name in COLUMNS}
+        yield Trials(_layout(about), numbers.start, offsets, **columns)
 
 
 def rows_of(table: Table, trials: Trials) -> Table:
     """The rows of a table, in order of trial, that belong to a batch."""
     start, stop = np.searchsorted(table["trial"], (trials.first, trials.first + len(trials)))
     return table.take(np.arange(start, stop))
+
+
+def _batches(file: StoredFile, about: dict[str, Any]) -> Iterator[tuple[range, Table, str]]:
+    first = about["trials"][0]
+    for (n_trials, fingerprint), stored in zip(about["batches"], file.row_groups(), strict=True):
+        yield range(first, first + n_trials), stored, fingerprint
+        first += n_trials
+
+
+def _read_format_1(file: StoredFile, about: dict[str, Any]) -> Iterator[Trials]:
+    layout, first = _layout(about), about["trials"][0]
+    for table in file.row_groups(["arm", "entry", "follow_up", "event", "per_protocol"]):
+        trials = Trials(layout, first, np.arange(0, table.n_rows + 1, sum(layout.sizes)), **table)
+        first += len(trials)
+        yield trials
+
+
+def _layout(about: dict[str, Any]) -> Layout:
+    fields: dict[str, Any] = {
+        name: tuple(value) if isinstance(value, list) else value
+        for name, value in about["layout"].items()
+    }
+    return Layout(**fields)
+
+
+def _described(population: Population) -> dict[str, Any]:
+    """As JSON, which keeps every bit of a float."""
+    return {
+        name: {"dtype": value.dtype.name, "values": value.tolist()}
+        if isinstance(value, np.ndarray)
+        else value
+        for name, value in population._asdict().items()
+    }
+
+
+def _population(described: dict[str, Any]) -> Population:
+    fields: dict[str, Any] = {
+        name: np.array(value["values"], value["dtype"]) if isinstance(value, dict) else value
+        for name, value in described.items()
+    }
+    return Population(**fields)
+
+
+def _writable(column: Array) -> Array:
+    view = column.view()
+    view.flags.writeable = True
+    return view
+
+
+def _fingerprint(trials: Trials, names: Iterable[str]) -> str:
+    total = 0
+    for name in names:
+        raw = getattr(trials, name).view(np.uint8)
+        whole = len(raw) - len(raw) % 8
+        rest = int.from_bytes(raw[whole:], "little")
+        total = (total * 1_000_003 + int(_mixed_sum(raw[:whole].view("<u8"))) + rest) % 2**64
+    return f"{total:016x}"
+
+
+@kernel
+def _mixed_sum(words: Array) -> np.uint64:
+    """Changes with any word and with their order. A library's hash would double the cost."""
+    total = np.uint64(0)
+    for i in range(len(words)):
+        total += (words[i] ^ (words[i] >> np.uint64(32))) * np.uint64(2 * i + 1)
+    return total

@@ -12,7 +12,6 @@ from seqdesign.spec.faults import suggestion
 from seqdesign.store.cache import RESULTS, shard_files
 from seqdesign.store.formats import PROVENANCE_FILE, check_version
 from seqdesign.store.parquet import StoredFile, read_frame
-from seqdesign.store.participants import read_trials
 
 # What can be read: the stage that stores it, and which of that stage's files.
 _SOURCES = {
@@ -83,23 +82,15 @@ class Results:
         if table not in offered:
             raise ValueError(f"Scenario {scenario} has no {table!r}. {suggestion(table, offered)}")
         files = self._files(stored, table)
-        if table == "trials":
-            batches = [batch for file in files for batch in read_trials(file)]
-        elif table == "blinded":
-            from seqdesign.store.blinded import read_blinded
-
-            pairs = zip(self._files(stored, "trials"), files, strict=True)
-            batches = [blinded for pair in pairs for _, blinded in read_blinded(*pair)]
-        elif table == "saved":
+        if table in ("trials", "blinded"):
+            return _participants(self._files(stored, "trials"), files if table == "blinded" else [])
+        if table == "saved":
             from seqdesign.adaptive.records import to_wide
 
             return to_wide(read_frame(files))
-        else:
-            # The order within a file follows its batches, which a reader should not see.
-            frame = _with_text(read_frame(files))
-            order = ["trial", "arm", "time"] if table == "looks" else ["trial"]
-            return frame.sort_values(order, kind="stable", ignore_index=True)
-        return pd.concat([batch.to_pandas() for batch in batches], ignore_index=True)
+        # The order within a file follows its batches, which a reader should not see.
+        order = ["trial", "arm", "time"] if table == "looks" else ["trial"]
+        return _with_text(read_frame(files)).sort_values(order, kind="stable", ignore_index=True)
 
     def _files(self, scenario: dict[str, Any], table: str) -> list[StoredFile]:
         files = stage_files(self.folder.parent, scenario, *_SOURCES[table])
@@ -116,6 +107,16 @@ def stage_files(
     key = scenario["keys"][stage]
     names = (shard_files(stage, key, range(a, b + 1))[position] for a, b in scenario["shards"])
     return [StoredFile(results / Path(name).relative_to(RESULTS), key) for name in names]
+
+
+def _participants(simulated: list[StoredFile], closing: list[StoredFile]) -> pd.DataFrame:
+    from seqdesign.store.blinded import blind  # these load numba, which the tables do without
+    from seqdesign.store.participants import read_trials
+
+    shards = [read_trials(file) for file in simulated]
+    for k, file in enumerate(closing):
+        shards[k] = (blinded for _, blinded in blind(shards[k], file))
+    return pd.concat([batch.to_pandas() for shard in shards for batch in shard], ignore_index=True)
 
 
 def _with_text(frame: pd.DataFrame) -> pd.DataFrame:

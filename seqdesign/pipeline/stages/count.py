@@ -4,7 +4,7 @@ from seqdesign.characteristics.counts import count_events
 from seqdesign.pipeline.shard import Shard
 from seqdesign.spec.analyses import EventTiming
 from seqdesign.spec.monitoring import Cohort
-from seqdesign.store.blinded import read_blinded
+from seqdesign.store.blinded import blind
 
 
 def run(shard: Shard) -> None:
@@ -12,5 +12,5 @@ def run(shard: Shard) -> None:
     timing = given["timing"] and EventTiming.model_construct(**given["timing"])
     cohort = Cohort.parse(given["cohort"])
     with shard.writer() as append:
-        for trials, blinded in read_blinded(shard.input("simulate"), shard.input("censor")):
+        for trials, blinded in blind(shard.cases(), shard.input("censor")):
             append(count_events(trials, blinded, given["windows"], timing, cohort))

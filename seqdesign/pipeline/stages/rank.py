@@ -3,11 +3,11 @@
 from seqdesign.characteristics.ranking import rank
 from seqdesign.pipeline.shard import Shard
 from seqdesign.spec.analyses import Ranking
-from seqdesign.store.blinded import read_blinded
+from seqdesign.store.blinded import blind
 
 
 def run(shard: Shard) -> None:
     ranking = Ranking.parse(shard.parameters["ranking"])
     with shard.writer() as append:
-        for _, blinded in read_blinded(shard.input("simulate"), shard.input("censor")):
+        for _, blinded in blind(shard.trials(), shard.input("censor")):
             append(rank(blinded, ranking).table)

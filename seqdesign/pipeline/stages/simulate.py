@@ -1,7 +1,8 @@
 """Store the participants of a shard's trials."""
 
 from seqdesign.pipeline.shard import Shard
-from seqdesign.simulation.generator import generate, layout_of
+from seqdesign.simulation.generator import generate
+from seqdesign.simulation.rates import population
 from seqdesign.spec.trial import Trial
 from seqdesign.store.participants import write_trials
 from seqdesign.trials import batch_ranges
@@ -12,4 +13,4 @@ def run(shard: Shard) -> None:
     batches = (
         generate(trial, seed, part) for part in batch_ranges(shard.numbers, sum(trial.sizes))
     )
-    write_trials(shard.output(), shard.about, layout_of(trial), batches)
+    write_trials(shard.output(), shard.about, population(trial), seed, batches)
