@@ -7,12 +7,15 @@ equal keys in silence. So only its parser is used, and scalars are read by the r
 import codecs
 import re
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import yaml
 
-from seqdesign.spec import limits
+from seqdesign.spec import limits, slips
 from seqdesign.spec.faults import Fault, StudyError, shown
+from seqdesign.spec.kinds import kind_at
+from seqdesign.spec.layout import FULL_WIDTH, layout_faults
+from seqdesign.spec.numerals import comma_advice, dot_advice, tidy, why_unreadable
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -25,10 +28,15 @@ _INTEGER = re.compile(r"[-+]?\d{1,40}")
 _FLOAT = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 _TOO_DEEP = f"is nested deeper than the limit of {limits.NESTING} levels."
 _TEXT_KEYS = ("name", "title")
-# In a list of these, [0,4] is far more likely to be 0.4 than 0 and 4.
-_FRACTION_KEYS = re.compile(
-    r"(.*[._])?(ve|missed_dose|incidence|dropout|confidence|alpha|levels?|ramp_rate|information)"
-)
+_SPACES = re.compile("[\u00a0\u2000-\u200a\u202f\u205f\u3000]")  # as pasted from a document
+_UNSEEN_INDENT = re.compile("^[ \u200b\u2060\ufeff]+", re.M)
+
+
+class Reading(NamedTuple):
+    data: Any
+    faults: list[Fault]  # those that did not stop the reading
+    doubts: list[Fault]  # values that may not have been read as they were meant
+    empty: list[Fault]  # keys with nothing after the colon
 
 
 def decode(raw: bytes) -> tuple[str, bool]:
@@ -44,20 +52,23 @@ def decode(raw: bytes) -> tuple[str, bool]:
     raise StudyError("is not a text file. Save it as plain text in UTF-8.")
 
 
-def parse(text: str) -> tuple[Any, list[Fault]]:
-    """Read YAML or JSON. Returns the data, and the faults that did not stop the reading."""
-    text = text.replace("\N{NO-BREAK SPACE}", " ")  # as pasted from a web page
+def parse(text: str, key: str = "") -> Reading:
+    """Read YAML or JSON: a whole study, or the value of one dotted key."""
+    text = _UNSEEN_INDENT.sub(lambda start: " " * start[0].count(" "), _SPACES.sub(" ", text))
+    text = re.sub(r"^ *\t[ \t]*(?=#|$)", "", text, flags=re.M)
     is_json = re.match(r'\s*\{\s*"', text) is not None
     if is_json:  # JSON allows tabs for layout, and surrogate pairs in strings; YAML does not
         text = re.sub(r"\\u(d[89ab]\w\w)\\u(d[c-f]\w\w)", _join_surrogates, text, flags=re.I)
         text = text.replace("\t", " ")
     loader = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
-    reader = _Reader(yaml.parse(text, loader), commas_are_safe=is_json)
+    reader = _Reader(yaml.parse(text, loader), text, is_json)
     try:
-        return reader.document(), reader.faults
+        data = reader.document((key,) if key else ())
     except yaml.MarkedYAMLError as error:
         if "nesting" in str(error.problem):  # the parser reads ahead, and has a limit of its own
             raise StudyError(_TOO_DEEP) from None
+        if causes := list(layout_faults(text)):
+            raise StudyError(causes) from None
         line = error.problem_mark.line if error.problem_mark else 0
         there = shown([*text.split("\n"), ""][line].strip())
         raise StudyError(
@@ -66,6 +77,9 @@ def parse(text: str) -> tuple[Any, list[Fault]]:
         ) from None
     except yaml.YAMLError:
         raise StudyError("holds control characters. Save it as plain text in UTF-8.") from None
+    if reader.garbled and (causes := list(layout_faults(text))):
+        raise StudyError(causes)
+    return Reading(data, reader.faults, reader.doubts, reader.empty)
 
 
 def _join_surrogates(pair: re.Match[str]) -> str:
@@ -73,17 +87,21 @@ def _join_surrogates(pair: re.Match[str]) -> str:
 
 
 class _Reader:
-    def __init__(self, events: Iterator[Any], commas_are_safe: bool) -> None:
+    def __init__(self, events: Iterator[Any], text: str, commas_are_safe: bool) -> None:
         self.events = events
+        self.lines = re.split("[\n\x85\u2028\u2029]", text)  # as YAML counts them
         self.commas_are_safe = commas_are_safe
         self.faults: list[Fault] = []
+        self.doubts: list[Fault] = []
+        self.empty: list[Fault] = []
+        self.garbled = False  # whether a key or a value seems to hold the punctuation around it
         self.anchors: dict[str, tuple[Any, int, int]] = {}  # value, its size, its depth
         self.count = 0
         self.deepest = 0
 
-    def document(self) -> Any:
+    def document(self, path: tuple[str, ...]) -> Any:
         documents = [
-            self.value(next(self.events), (), 0)
+            self.value(next(self.events), path, 0)
             for event in self.events
             if isinstance(event, yaml.DocumentStartEvent)
         ]
@@ -105,9 +123,7 @@ class _Reader:
         count_before, deepest_before, self.deepest = self.count, self.deepest, 0
         self.grow(1, depth)
         if isinstance(event, yaml.ScalarEvent):
-            value = event.value if event.style or event.tag else _scalar(event.value)
-            if value is not None and len(path) == 1 and path[0] in _TEXT_KEYS:
-                value = event.value  # `name: 007` is not 7
+            value = event.value if event.style or event.tag else self.scalar(event, path)
         elif isinstance(event, yaml.SequenceStartEvent):
             value = self.sequence(path, depth + 1)
         else:
@@ -125,58 +141,115 @@ class _Reader:
         if self.count > limits.VALUES:
             raise StudyError(f"holds more than the limit of {limits.VALUES:,} values.")
 
+    def scalar(self, event: Any, path: tuple[str, ...]) -> Any:
+        text, key, end = event.value, ".".join(path), event.end_mark
+        kind, value = kind_at(key), _scalar(text)
+        if kind.text or (kind.field is None and isinstance(value, str | None)):
+            rest = "".join(self.lines[end.line : end.line + 1])[end.column :]
+            if advice := slips.cut_at_hash(text, rest, is_title=key == "title"):
+                self.doubts.append(Fault(key, advice))
+                return text or None
+        if value is not None and key in _TEXT_KEYS:
+            return text  # `name: 007` is not 7
+        if not text and (advice := slips.left_empty(key, kind)):
+            self.empty.append(Fault(key, advice))
+        if kind.whole and (advice := dot_advice(text)):
+            self.faults.append(Fault(key, advice, text))
+        if isinstance(value, str) and (not key or kind.section or (kind.field and not kind.text)):
+            self.garbled |= bool(re.search(r"[:=]|<-|^\W ", text) or FULL_WIDTH.search(text))
+        return value
+
     def sequence(self, path: tuple[str, ...], depth: int) -> list[Any]:
-        items: list[Any] = []
-        previous = None
-        of_fractions = bool(path and _FRACTION_KEYS.fullmatch(path[-1]))
+        values: list[Any] = []
+        items: list[slips.Item] = []
+        key, previous = ".".join(path), None
         while not isinstance(event := next(self.events), yaml.SequenceEndEvent):
-            if of_fractions and (mended := self.decimal_comma(previous, event, path, True)):
-                items[-1], previous = mended, None
+            value = self.value(event, path, depth)
+            if items and _continues_rate(items[-1].text, event):
+                values[-1] = f"{items[-1].text},{event.value}"
+                items[-1] = items[-1]._replace(text=values[-1])
             else:
-                items.append(self.value(event, path, depth))
-                previous = event
-        return items
+                values.append(value)
+                items.append(slips.Item(_unquoted(event), _gap(previous, event)))
+            previous = event
+        kind = kind_at(key)
+        splits = [] if self.commas_are_safe else list(slips.split_numbers(items, kind))
+        for split in splits:
+            if split.refused:
+                self.faults.append(Fault(key, split.advice, split.typed))
+            else:
+                self.doubts.append(Fault(key, split.advice))
+        if not splits and (advice := slips.lone_unit(values, kind)):
+            self.doubts.append(Fault(key, advice))
+        return values
 
     def mapping(self, path: tuple[str, ...], depth: int) -> dict[str, Any]:
         items: dict[str, Any] = {}
         merged: dict[str, Any] = {}
         lines: dict[str, int] = {}
-        previous, key = None, ""
+        split: set[str] = set()
+        previous, key, typed = None, "", ""
         while not isinstance(event := next(self.events), yaml.MappingEndEvent):
             line = event.start_mark.line + 1
             if not isinstance(event, yaml.ScalarEvent):
                 raise StudyError(f"line {line} has brackets where a key belongs. Quote the text.")
-            if mended := self.decimal_comma(previous, event, (*path, key), False):
-                self.value(next(self.events), path, depth)
-                items[key], previous = mended, None
+            following = next(self.events)
+            # Within braces, what follows the comma of `n: 1,900` is to YAML a key with no value.
+            if typed and re.match(r"-?\.?\d", _unquoted(event)) and _is_absent(following):
+                if not _continues_rate(typed, event):
+                    split.add(key)
+                typed += f"{',' if _gap(previous, event) == 1 else ', '}{event.value}"
+                items[key], previous = typed, event
                 continue
-            key, previous = event.value.strip(), next(self.events)
-            value = self.value(previous, (*path, key), depth)
+            key = event.value.strip()
+            if kind_at(".".join((*path, tidy(key)))).field:
+                key = tidy(key)
+            self.garbled |= bool(re.search("[:=]", key) or FULL_WIDTH.search(key))
+            value = self.value(following, (*path, key), depth)
+            previous, typed = following, _unquoted(following)
             if key == "<<" and isinstance(value, dict):
                 merged.update(value)
             elif key in items:
                 advice = f"is given twice, on lines {lines[key]} and {line}. Keep one."
-                self.faults.append(Fault(".".join((*path, key)), advice, shown(value)))
+                self.faults.append(Fault(".".join((*path, key)), advice, shown(value), joint=True))
             else:
                 items[key], lines[key] = value, line
+        for key, value in items.items():
+            self.check_commas(".".join((*path, key)), value, key in split)
         return {**merged, **items}
 
-    def decimal_comma(self, left: Any, right: Any, path: tuple[str, ...], in_list: bool) -> Any:
-        """Within brackets, YAML splits ``0,5`` in two. Note the fault and return ``0.5``."""
-        if (
-            self.commas_are_safe
-            or not (isinstance(left, yaml.ScalarEvent) and isinstance(right, yaml.ScalarEvent))
-            or left.end_mark.index + 1 != right.start_mark.index  # type: ignore[union-attr]
-            or not _INTEGER.fullmatch(left.value)
-            or not re.fullmatch(r"\d+\s*[a-zA-Z%]*", right.value)
-            or (in_list and not right.value.strip("0"))
-        ):
-            return None
-        mended = f"{left.value}.{right.value}"
-        advice = f"has a decimal comma. Write {mended}"
-        advice += ", or put a space after the comma if these are two values." if in_list else "."
-        self.faults.append(Fault(".".join(path), advice, f"{left.value},{right.value}"))
-        return mended
+    def check_commas(self, key: str, value: Any, was_split: bool) -> None:
+        """Note a value with a comma that braces do not allow, or without one that it needs."""
+        kind = kind_at(key)
+        if was_split and kind.text:
+            self.faults.append(Fault(key, "has a comma. Put the text in quotes.", value))
+        elif was_split:
+            advice = why_unreadable(value, kind.whole) or comma_advice(value, kind.whole)
+            self.faults.append(Fault(key, advice, value))
+        elif (kind.many or key.startswith("grid.")) and (cure := slips.run_together(value)):
+            self.faults.append(Fault(key, cure, shown(value)))
+
+
+def _unquoted(event: Any) -> str:
+    return event.value if isinstance(event, yaml.ScalarEvent) and not event.style else ""
+
+
+def _is_absent(event: Any) -> bool:
+    return isinstance(event, yaml.ScalarEvent) and not (event.value or event.style)
+
+
+def _gap(left: Any, right: Any) -> int | None:
+    """The characters between two scalars on one line."""
+    if not (isinstance(left, yaml.ScalarEvent) and isinstance(right, yaml.ScalarEvent)):
+        return None
+    end: Any = left.end_mark
+    start: Any = right.start_mark
+    return start.column - end.column if start.line == end.line else None
+
+
+def _continues_rate(text: str, event: Any) -> bool:
+    """Whether a comma has only split the ``per 100,000`` of a rate."""
+    return _unquoted(event).startswith("000") and bool(re.search(r"(per |/ ?)1[0,]*$", text))
 
 
 def _scalar(text: str) -> Any:

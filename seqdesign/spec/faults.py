@@ -2,6 +2,7 @@
 
 import difflib
 import json
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -23,6 +24,10 @@ class Fault:
         """The same fault, seen from further up in the file."""
         key = "".join(f"[{p + 1}]" if isinstance(p, int) else f".{p}" for p in parents)
         return replace(self, key=f"{key}.{self.key}".strip("."))
+
+    def is_within(self, key: str) -> bool:
+        """Whether the fault is at the dotted key, or anywhere under it."""
+        return (re.sub(r"\[\d+\]", "", self.key) + ".").startswith(f"{key}.")
 
     def __str__(self) -> str:
         subject = self.key if self.value is None else f"{self.key} = {self.value}"

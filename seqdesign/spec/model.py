@@ -3,11 +3,12 @@
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from functools import cache
-from typing import Any, Self, get_args
+from typing import Any, Literal, Self, get_args, get_origin
 
 from pydantic import BaseModel, ConfigDict, TypeAdapter, ValidationError, model_validator
 
 from seqdesign.spec.faults import NO_SUCH_KEY, Fault, StudyError, shown, suggestion
+from seqdesign.spec.values import is_off
 
 
 class Model(BaseModel):
@@ -41,7 +42,7 @@ class Model(BaseModel):
                 f"must be a section of `key: value` from: {', '.join(cls.key_names())}."
             )
         data = {str(key): value for key, value in data.items()}
-        data = {k: v for k, v in data.items() if v is not None or k not in cls.key_names()}
+        data = cls._given(data)
         try:
             model, faults = handler(data), []
         except ValidationError as error:
@@ -55,9 +56,20 @@ class Model(BaseModel):
         return model
 
     @classmethod
+    def _given(cls, data: Mapping[str, Any]) -> dict[str, Any]:
+        """The data without the keys that are null or turned off."""
+        return {
+            key: value
+            for key, value in data.items()
+            if not (value is None and key in cls.key_names())
+            and not (key in _switches(cls) and is_off(value))
+        }
+
+    @classmethod
     def _good_part(cls, data: Mapping[str, Any]) -> Self:
         """An instance that lacks the attributes whose values are bad."""
         model: Any = cls.model_construct()
+        data = cls._given(data)
         for name, field in cls.model_fields.items():
             value = data.get(field.alias or name)
             if value is None:
@@ -103,6 +115,28 @@ def section_of(annotation: Any) -> type[Model] | None:
     if len(options) <= 2 and isinstance(options[0], type) and issubclass(options[0], Model):
         return options[0]
     return None
+
+
+def parts_of(annotation: Any) -> Iterator[Any]:
+    """A type, and the types and validators within it, short of the keys of a section."""
+    yield annotation
+    for argument in get_args(annotation):
+        yield from parts_of(argument)
+
+
+@cache
+def _switches(model: type[Model]) -> set[str]:
+    """The keys that may be `off`: sections, and optional values that are not words themselves."""
+
+    def is_word(part: Any) -> bool:
+        return part in (str, bool) or get_origin(part) is Literal
+
+    return {
+        field.alias or name
+        for name, field in model.model_fields.items()
+        if (section_of(field.annotation) and not field.is_required())
+        or (field.default is None and not any(map(is_word, parts_of(field.annotation))))
+    }
 
 
 @cache

@@ -56,7 +56,7 @@ def read_published(study: Study) -> list[Published]:
         try:
             if any(cell.strip() for cell in row[len(header) :]):
                 raise StudyError("has more cells than the first line. Put lists in quotes.")
-            settings = {key: document.parse(cells[key])[0] for key in keys}
+            settings = {key: document.parse(cells[key]).data for key in keys}
             value = fraction.validate_python(cells["published"])
         except ValidationError as error:
             cause = error.errors()[0]["ctx"]["error"]

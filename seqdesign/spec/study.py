@@ -14,7 +14,7 @@ from seqdesign.spec.analyses import Ranking
 from seqdesign.spec.faults import NO_SUCH_KEY, Fault, StudyError, clash, plain, shown, suggestion
 from seqdesign.spec.model import Model
 from seqdesign.spec.scenario import AdaptiveScenario, Scenario
-from seqdesign.spec.values import Name, Text, TrialCount, as_list
+from seqdesign.spec.values import Name, Text, TrialCount, as_list, is_off
 
 
 class Heading(Model):
@@ -105,7 +105,14 @@ def build_study(data: Any, default_name: str = "study") -> Study:
     given = {key: data[key] for key in Heading.key_names() if data.get(key) is not None}
     heading = _attempt(Heading, {"name": default_name, **given}, faults)
     grid = _read_grid(given.get("grid"), model, faults)
+    nested = {
+        key: given["grid"][key] for key in grid if isinstance(given["grid"].get(key), Mapping)
+    }
     scenarios = _expand(model, base, grid, faults)
+    for key, section in nested.items():
+        if others := [fault for fault in faults if fault.is_within(f"grid.{key}")]:
+            advice = f"has keys nested under it. {_dotted_cure(key, section)}"
+            faults = [*(f for f in faults if f not in others), Fault(f"grid.{key}", advice)]
     if model is Scenario:
         faults.extend(_absent_arms(base, grid))
     if faults or heading is None:
@@ -118,7 +125,22 @@ def build_study(data: Any, default_name: str = "study") -> Study:
         grid[key] = [settings[k * stride][key] for k in range(len(values))]
         if repeated := [v for k, v in enumerate(grid[key]) if v in grid[key][:k]]:
             raise StudyError([clash(f"grid.{key}", repeated[0], "is listed twice. Keep one.")])
-    return Study(heading.model_copy(update={"grid": grid}), tuple(scenarios), settings)
+    notes = tuple(
+        f"grid.{key}: is read as one value that replaces all of {key}, so nothing under it "
+        f"varies. {_dotted_cure(key, section)}"
+        for key, section in nested.items()
+    )
+    return Study(heading.model_copy(update={"grid": grid}), tuple(scenarios), settings, notes=notes)
+
+
+def _dotted_cure(key: str, section: Any) -> str:
+    while isinstance(section, Mapping) and section:
+        name = max(section, key=lambda name: isinstance(section[name], list | Mapping))
+        key, section = f"{key}.{name}", section[name]
+    return (
+        f"Give the grid each key in full, as in `{key}: {shown(as_list(section))}`, or list whole "
+        "sections in brackets."
+    )
 
 
 def _as_data(scenario: Scenario | AdaptiveScenario) -> dict[str, Any]:
@@ -163,8 +185,7 @@ def _expand(
     model: type[Model], base: dict[str, Any], grid: dict[str, list[Any]], faults: list[Fault]
 ) -> list[Any]:
     def varied(fault: Fault) -> bool:
-        place = fault.key.split("[")[0]
-        return any(f"{place}.".startswith(f"{key}.") for key in grid)
+        return any(fault.is_within(key) for key in grid)
 
     # A bad value is a fault even where the grid replaces it.
     replaced: list[Fault] = []
@@ -190,7 +211,7 @@ def _put(data: Any, key: str, value: Any) -> list[Fault]:
     *parents, last = key.split(".")
     try:
         for part in parents:
-            if isinstance(data, dict) and data.get(part) is None:
+            if isinstance(data, dict) and is_off(data.get(part)):
                 data[part] = {}
             data = data[part]
         data[last] = value

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from seqdesign.spec import document, limits
+from seqdesign.spec.document import Reading
 from seqdesign.spec.faults import Fault, StudyError, shown
 from seqdesign.spec.published import read_published
 from seqdesign.spec.study import Study, build_study
@@ -37,30 +38,31 @@ def load_study(source: str | os.PathLike[str] | Mapping[str, Any]) -> Study:
 def read_study(source: str | os.PathLike[str] | Mapping[str, Any], changes: Mapping) -> Study:
     """``load_study``, with ``changes`` merged into the file's values."""
     if isinstance(source, Mapping):
-        return _build(dict(source), [], Path(), "study", {})
+        return _build(Reading(dict(source), [], [], []), Path(), "study", {})
     path = Path(source)
     try:
-        data, faults, files, guessed = _read(path)
+        reading, files, guessed = _read(path)
         name = re.sub(r"[^\w.-]+", "_", path.stem).strip("_.-")[:60] or "study"
-        data = _merged(data, changes) if changes else data
-        study = _build(data, faults, path.parent, name, files)
+        data = _merged(reading.data, changes) if changes else reading.data
+        study = _build(reading._replace(data=data), path.parent, name, files)
     except StudyError as error:
         raise StudyError(error.faults, str(path)) from None
     note = (
-        f"{path} is not UTF-8, and was read as Windows-1252. If its title looks wrong, resave it."
+        f"{path.name}: is not UTF-8, so it is read as Windows-1252. If its title looks wrong, "
+        "save it as UTF-8."
     )
-    return replace(study, notes=(note,)) if guessed else study
+    return replace(study, notes=(note, *study.notes)) if guessed else study
 
 
-def _read(path: Path) -> tuple[Any, list[Fault], dict[str, str], bool]:
+def _read(path: Path) -> tuple[Reading, dict[str, str], bool]:
     raw = _head(path)
     if not _PROVENANCE_START.match(raw):
         text, guessed = _text(raw)
-        return *document.parse(text), {}, guessed
+        return document.parse(text), {}, guessed
     try:
         record = json.loads(path.read_bytes())
         check_version(record["format_version"])
-        return record["study"], [], dict(record["files"]), False
+        return Reading(record["study"], [], [], []), dict(record["files"]), False
     except (ValueError, KeyError, TypeError, RecursionError) as error:
         raise StudyError(f"is not a provenance file that can be read ({error}).") from None
 
@@ -85,9 +87,9 @@ def _merged(data: Any, changes: Any) -> Any:
     return {**data, **{key: _merged(data.get(key), value) for key, value in changes.items()}}
 
 
-def _build(
-    data: Any, faults: list[Fault], folder: Path, name: str, embedded: Mapping[str, str]
-) -> Study:
+def _build(reading: Reading, folder: Path, name: str, embedded: Mapping[str, str]) -> Study:
+    data = reading.data
+    faults: list[Fault] = []
     files: dict[str, str] = {}
 
     def attach(key: str, file: Any) -> None:
@@ -106,12 +108,26 @@ def _build(
     try:
         study = build_study(data, name)
     except StudyError as error:
-        raise StudyError([*faults, *error.faults]) from None
+        raise _refusal(reading, [*faults, *error.faults]) from None
     attach("published", study.heading.published)
     for scenario in study.scenarios if study.is_adaptive else ():
         attach("adaptive.file", scenario.adaptive.file)
+    if faults or reading.faults:
+        raise _refusal(reading, faults)
     study = replace(study, files=files)
-    if not faults:
-        read_published(study)
-        return study
-    raise StudyError(dict.fromkeys(faults))
+    read_published(study)
+    # A key may be left empty for the grid to fill.
+    filled = [Fault(key, "") for key in study.heading.grid]
+    empty = [key for key in reading.empty if not any(f.is_within(key.key) for f in filled)]
+    notes = dict.fromkeys(map(str, (*reading.doubts, *empty)))
+    return replace(study, notes=(*notes, *study.notes))
+
+
+def _refusal(reading: Reading, faults: list[Fault]) -> StudyError:
+    """The faults of the text, then those of the values that do not merely follow from them."""
+    misread = [fault.key for fault in reading.faults]
+    faults = [fault for fault in faults if not any(map(fault.is_within, misread))]
+    if not all(fault.joint for fault in reading.faults):
+        faults = [fault for fault in faults if not fault.joint]
+    causes = [doubt for doubt in reading.doubts if any(f.is_within(doubt.key) for f in faults)]
+    return StudyError(dict.fromkeys((*reading.faults, *causes, *faults)))
