@@ -356,6 +356,43 @@ def test_a_bad_argument_is_named_as_in_r(example, changes, words):
         monitorTrial(example[0], **MONITORING | changes)
 
 
+def test_the_fkg_start_may_have_its_own_alpha(example):
+    # By hand: 1.6449^2 / (p (1 - p) log(0.6)^2) is 42.8 for p = 700/1700, and with 1.96 it is 60.8.
+    for alpha, count in ((0.1, 43), (0.05, 61)):
+        start = {"nonEffStartParams": {"upperVEnoneff": 0.4, "alphaNoneff": alpha}}
+        ends = [end for arms in monitorTrial(example[0], **MONITORING | start) for end in arms]
+        assert {end["firstNonEffCnt"] for end in ends if end["boundHit"] != "Harm"} == {count}
+
+
+@pytest.mark.parametrize("na", [None, np.nan, pd.NA, "NA"], ids=repr)
+def test_the_harm_range_may_end_in_na(na):
+    harmful = simTrial(N=[1000, 700, 700], **SIMULATION | {"aveVE": [0, -1, -2]})
+
+    def stops(end, **changes):
+        out = monitorTrial(harmful, **MONITORING | {"harmMonitorRange": [10, end]} | changes)
+        return [(end["boundHit"], end["stopTime"]) for arms in out for end in arms]
+
+    assert stops(na) == stops(100)
+    assert "Harm" in dict(stops(na))
+    with pytest.raises(ValueError, match="may end in NA only"):
+        stops(na, nonEffStartMethod="?", nonEffStartParams={"minCnt": 50})
+
+
+@pytest.mark.parametrize(
+    ("function", "name", "words"),
+    [
+        (monitorTrial, "minCnt", "nonEffStartParams.*non_efficacy.looks.start.min_events"),
+        (monitorTrial, "effCohort", "use monitoring.efficacy"),
+        (monitorTrial, "post6moMonitor", "laggedMonitoring"),
+        (monitorTrial, "upperVENoneff", "Did you mean upperVEnoneff"),
+        (simTrial, "veByPeriod", "use trial.ve_profile: {kind: steps"),
+    ],
+)
+def test_an_argument_of_another_version_is_answered_with_its_key(function, name, words):
+    with pytest.raises(TypeError, match=words):
+        function(**{name: 1})
+
+
 def test_a_damaged_or_wrong_file_gets_its_cause(tmp_path, example):
     whole = (recorded.DATA / "rdata" / f"simTrial_{THEIR_FILES}.RData").read_bytes()
     for content in (whole[:9000], b"trt,entry\n", b""):

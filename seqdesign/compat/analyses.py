@@ -13,10 +13,12 @@ from seqdesign.characteristics.ranking import Pool, head_to_head, selection
 from seqdesign.compat import rfiles
 from seqdesign.compat.arguments import confidence, named_as_in_r, require, scalar, stages
 from seqdesign.compat.frames import censored_trials
+from seqdesign.compat.versions import of_version_1_2
 from seqdesign.spec.analyses import PerProtocolPower, Ranking
 from seqdesign.table import Array
 
 
+@of_version_1_2
 def rankTrial(
     censFile: Any,
     idxHighestVE: int,
@@ -78,6 +80,7 @@ def _rows(name: str, matrix: Any, widths: tuple[int, ...], arms: range) -> list[
     return [tuple(map(int, row)) for row in rows]
 
 
+@of_version_1_2
 def VEpowerPP(
     dataList: Sequence[Any],
     lowerVEuncPower: float,

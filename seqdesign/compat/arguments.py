@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from seqdesign.spec.faults import Fault, StudyError
 
@@ -23,6 +24,11 @@ def option(name: str, value: Any, choices: tuple[str, ...]) -> str:
         if len(matches) == 1:
             return matches[0]
     raise ValueError(f"{name} = {value!r}: give enough letters of one of {', '.join(choices)}.")
+
+
+def is_na(value: Any) -> bool:
+    """R's NA or NULL, in any of the forms that they take in Python."""
+    return value == "NA" if isinstance(value, str) else np.ndim(value) == 0 and pd.isna(value)
 
 
 def vector(name: str, value: Any, length: int | None = None) -> list[float]:

@@ -10,6 +10,7 @@ import pandas as pd
 from seqdesign.compat import rfiles
 from seqdesign.compat.arguments import (
     confidence,
+    is_na,
     named_as_in_r,
     option,
     require,
@@ -19,11 +20,13 @@ from seqdesign.compat.arguments import (
 )
 from seqdesign.compat.arm_results import arm_results, for_r
 from seqdesign.compat.frames import simulated_trials, to_frames
+from seqdesign.compat.versions import of_version_1_2
+from seqdesign.inference.intervals import critical_z
 from seqdesign.monitoring import outcomes as outcome
 from seqdesign.monitoring.censoring import close, closing_times
 from seqdesign.monitoring.engine import monitor
 from seqdesign.spec.analyses import Power
-from seqdesign.spec.monitoring import Monitoring
+from seqdesign.spec.monitoring import Monitoring, one_sided
 from seqdesign.table import Table
 
 _R_NAMES = {
@@ -41,7 +44,7 @@ _R_NAMES = {
 }
 # For each start method: the parameters that it needs, and those that it may also take.
 _START_PARAMETERS = {
-    "FKG": ((), ("upperVEnoneff",)),
+    "FKG": ((), ("upperVEnoneff", "alphaNoneff")),
     "fixed": (("N1",), ()),
     "?": (("minCnt",), ("maxCnt", "lagTimes", "lagMinCnts")),
     "old": (("minCnt", "minPct", "week1", "minCnt2", "week2"), ()),
@@ -55,6 +58,7 @@ _OUTCOMES = (
 )
 
 
+@of_version_1_2
 def monitorTrial(
     dataFile: Any,
     stage1: float,
@@ -99,11 +103,11 @@ def monitorTrial(
         **({} if lowerVEuncPower is None else {"alphaUncPower": alphaUncPower}),
     )
     stage1, stage2 = stages(stage1, stage2)
-    first, last = vector("harmMonitorRange", harmMonitorRange, 2)
     unit = option("nonEffIntervalUnit", nonEffIntervalUnit, ("counts", "time"))
-    looks = _start(nonEffStartMethod, nonEffStartParams or {})
+    looks = _start(nonEffStartMethod, nonEffStartParams or {}, upperVEnoneff, alphaNoneff)
     looks["every_events" if unit == "counts" else "every_weeks"] = nonEffInterval
-    harm = {"first_event": first, "spend_by_event": last, "alpha": harmMonitorAlpha}
+    needs_end = isinstance(looks["start"], dict) and alphaPerTest is None
+    harm = {**_harm_range(harmMonitorRange, needs_end), "alpha": harmMonitorAlpha}
     with named_as_in_r(_R_NAMES):
         plan = Monitoring.parse(
             {
@@ -137,10 +141,37 @@ def monitorTrial(
     return results
 
 
-def _start(method: str, given: Mapping[str, Any]) -> dict[str, Any]:
+def _harm_range(given: Any, needs_end: bool) -> dict[str, Any]:
+    """The end may be NA where the first non-efficacy look, or ``alphaPerTest``, replaces it."""
+    ends = [np.nan if is_na(end) else end for end in np.asarray(given, object).ravel()]
+    first, last = vector("harmMonitorRange", ends, 2)
+    if np.isnan(last) and needs_end:
+        raise ValueError(
+            f"harmMonitorRange = {given!r}: may end in NA only with alphaPerTest, or with "
+            'nonEffStartMethod "FKG" or "fixed". Give the event by which the alpha is spent.'
+        )
+    return {"first_event": first, "spend_by_event": first if np.isnan(last) else last}
+
+
+def _fkg_ve(given: Mapping[str, Any], upper_ve: Any, alpha: Any) -> Any:
+    """The VE whose start at the rule's alpha is the start that the parameters ask for.
+
+    The count depends on the two only through z / log(1 - VE).
+    """
+    if "alphaNoneff" not in given:
+        return given.get("upperVEnoneff")
+    ve = scalar("upperVEnoneff", given.get("upperVEnoneff", upper_ve))
+    rule, start = (
+        float(critical_z(one_sided(confidence("alphaNoneff", level))))
+        for level in (alpha, given["alphaNoneff"])
+    )
+    return 1 - (1 - ve) ** (rule / start) if rule != start and 0 < ve < 1 else ve
+
+
+def _start(method: str, given: Mapping[str, Any], upper_ve: Any, alpha: Any) -> dict[str, Any]:
     method = option("nonEffStartMethod", method, tuple(_START_PARAMETERS))
     needed, optional = _START_PARAMETERS[method]
-    given = {name: value for name, value in given.items() if value is not None}
+    given = {name: value for name, value in given.items() if not is_na(value)}
     if not set(needed) <= set(given) <= {*needed, *optional}:
         raise ValueError(
             f"nonEffStartParams has {', '.join(given) or 'nothing'}, but method {method!r} needs "
@@ -148,7 +179,7 @@ def _start(method: str, given: Mapping[str, Any]) -> dict[str, Any]:
             + (f" and takes {', '.join(optional)}." if optional else ".")
         )
     if method == "FKG":
-        return {"start": "fkg", "fkg_ve": given.get("upperVEnoneff")}
+        return {"start": "fkg", "fkg_ve": _fkg_ve(given, upper_ve, alpha)}
     if method == "fixed":
         return {"start": given["N1"]}
     start = {"min_events": given["minCnt"]}
@@ -175,6 +206,7 @@ def _summarize(results: list[list[dict[str, Any]]], power: Power | None) -> None
             print(f"  Unconditional power for VE > {null_ve:g}: {share:.3f}")
 
 
+@of_version_1_2
 def censTrial(
     dataFile: Any,
     monitorFile: Any,

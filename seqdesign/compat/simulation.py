@@ -10,6 +10,7 @@ import pandas as pd
 from seqdesign.compat import rfiles
 from seqdesign.compat.arguments import named_as_in_r, option, require, scalar, vector
 from seqdesign.compat.frames import to_frames
+from seqdesign.compat.versions import answer, of_version_1_2
 from seqdesign.monitoring.events import Events
 from seqdesign.simulation.generator import simulate
 from seqdesign.spec.blocks import block_counts, smallest_block
@@ -35,6 +36,7 @@ _R_NAMES = {
 }
 
 
+@of_version_1_2
 def getBlockSize(nvec: Any, range: Any = (0, math.inf)) -> int | None:
     """The smallest block within ``range`` that holds the arms in their ratio; None for R's NA."""
     sizes, (low, high) = vector("nvec", nvec), vector("range", range, 2)
@@ -44,6 +46,7 @@ def getBlockSize(nvec: Any, range: Any = (0, math.inf)) -> int | None:
     return block if block <= high else None
 
 
+@of_version_1_2
 def simTrial(
     N: Any,
     aveVE: Any,
@@ -89,9 +92,18 @@ def simTrial(
         raise ValueError(
             "N and aveVE must start with the control, whose VE is 0, and go on to arms."
         )
+    if VEmodel and "manual".startswith(str(VEmodel).lower()):
+        raise ValueError(
+            f"VEmodel = {VEmodel!r} needs veByPeriod. {answer('simTrial', 'veByPeriod')}"
+        )
     profile: dict[str, Any] = {"kind": option("VEmodel", VEmodel, ("half", "constant"))}
     if profile["kind"] == "half":
         require("simTrial", vePeriods=vePeriods)
+        if len(vector("vePeriods", vePeriods)) == 2:
+            raise ValueError(
+                f"vePeriods = {vePeriods!r}: must have 3 values in seqDesign 1.2. For two levels, "
+                "add fuTime + 1, or use trial.ve_profile in a study file."
+            )
         profile["change_at"] = [week - 1 for week in vector("vePeriods", vePeriods, 3)[1:]]
     cohorts = (
         None if missVaccProb is None else {"cutoff": VEcutoffWeek, "missed_dose": missVaccProb}
