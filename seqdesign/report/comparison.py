@@ -5,7 +5,8 @@ from seqdesign.report.content import Exhibit, Grid, Section
 from seqdesign.report.exhibits import probability_cell
 from seqdesign.report.lookup import Lookup, Point
 from seqdesign.report.wording import number, plural, upper
-from seqdesign.spec.published import read_published
+from seqdesign.spec.probabilities import Label
+from seqdesign.spec.published import match, read_published
 
 
 def measure_name(measure: str) -> str:
@@ -17,40 +18,34 @@ def section(data: Lookup) -> tuple[Section, list[str]]:
     """The section, and what the main findings say of it."""
     study, exhibit = data.study, Exhibit("published", [])
     n_theirs, published = study.heading.published_n_trials, read_published(study)
-    ours: dict[tuple[int, str], list[dict]] = {}
-    for (scenario, _, measure, _), row in data.characteristics.items():
-        if (scenario, row["arm"], measure, row["detail"]) not in data.distributions:
-            ours.setdefault((scenario, measure), []).append(row)
-    keys = {key for item in published for key in item.settings}
-    values = [{key: study.value(s, key) for key in keys} for s in range(len(study.scenarios))]
+    labels: list[list[Label]] = [[] for _ in study.scenarios]
+    for key, row in data.characteristics.items():
+        if key not in data.distributions and row["n_trials"]:
+            labels[key[0]].append((row["measure"], row["arm"], row["detail"]))
+    matches = match(study, published, labels)
 
-    points: list[Point] = []
-    cells, unmatched = [], 0
-    for item in published:
-        before = len(points)
-        for scenario in (s for s, given in enumerate(values) if item.applies_to(given)):
-            fitting = (
-                row
-                for row in ours.get((scenario, item.measure), ())
-                if item.arm in ("", row["arm"]) and item.detail in ("", row["detail"])
-            )
-            if not (row := next(fitting, {})).get("n_trials"):
-                continue
-            error = pooled_error(row["estimate"], row["n_trials"], item.value, n_theirs)
-            z = (row["estimate"] - item.value) / error if error else 0.0
-            exhibit.numbers.append(
-                {**data.identify(scenario), **row}
-                | {"published": item.value, "difference_se": error, "difference_in_se": z}
-            )
-            points.append(Point(scenario, row["arm"]))
-            shown = [number(100 * item.value, 1), probability_cell(row), number(z, 1)]
-            cells.append([measure_name(item.measure), *shown])
-        unmatched += len(points) == before
+    points, cells = [], []
+    for item, scenario, (measure, arm, detail) in matches.found:
+        row = data.characteristics[scenario, arm, measure, detail]
+        error = pooled_error(row["estimate"], row["n_trials"], item.value, n_theirs)
+        z = (row["estimate"] - item.value) / error if error else 0.0
+        exhibit.numbers.append(
+            {**data.identify(scenario), **row}
+            | {"published": item.value, "difference_se": error, "difference_in_se": z}
+        )
+        points.append(Point(scenario, row["arm"]))
+        shown = [number(100 * item.value, 1), probability_cell(row), number(z, 1)]
+        name = measure_name(measure) + (f" ({detail})" if item.detail else "")
+        cells.append([name, *shown])
 
     title = "Comparison with published values"
+    missed = [
+        f"These rows of {study.heading.published} match no result of this study, and are left "
+        f"out: {matches.missed_lines()}."
+    ] * bool(matches.missed)
     if not points:
         none = ["None of the published values is for a scenario and a measure of this study."]
-        return Section(title, [], []), none if published else []
+        return Section(title, [], []), [*none, *missed] if published else []
     header, stubs = data.stubs(points)
     titles = [*header, "Measure", "Published", "This study", "Difference in standard errors"]
     rows = [stub + row for stub, row in zip(stubs, cells, strict=True)]
@@ -65,6 +60,5 @@ def section(data: Lookup) -> tuple[Section, list[str]]:
         f"The values in {study.heading.published} each come from {number(n_theirs)} simulated "
         "trials. The standard error of a difference allows for the error of both sides, "
         "using their pooled proportion. By chance alone, about 1 in 20 differences exceeds 2."
-        + (f" {unmatched} published values match no result of this study." if unmatched else "")
     )
-    return Section(title, [text, verdict], [exhibit]), [verdict]
+    return Section(title, [text, verdict, *missed], [exhibit]), [verdict]

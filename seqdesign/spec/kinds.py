@@ -2,9 +2,10 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any, get_origin
 
+from pydantic import TypeAdapter
 from pydantic.fields import FieldInfo
 
 from seqdesign.spec.model import Model, parts_of
@@ -24,6 +25,11 @@ class Kind:
     text: bool = False
     many: bool = False
     section: bool = False
+
+    @cached_property
+    def adapter(self) -> TypeAdapter[Any]:
+        """Reads a value as the study does."""
+        return TypeAdapter(self.field.rebuild_annotation() if self.field else Any)
 
 
 @lru_cache(maxsize=1000)

@@ -11,7 +11,7 @@ from typing import Any
 from seqdesign.spec import document, limits
 from seqdesign.spec.document import Reading
 from seqdesign.spec.faults import Fault, StudyError, shown
-from seqdesign.spec.published import read_published
+from seqdesign.spec.published import published_cautions
 from seqdesign.spec.study import Study, build_study
 from seqdesign.store.formats import PROVENANCE, check_version
 from seqdesign.store.home import EXAMPLES
@@ -115,12 +115,11 @@ def _build(reading: Reading, folder: Path, name: str, embedded: Mapping[str, str
     if faults or reading.faults:
         raise _refusal(reading, faults)
     study = replace(study, files=files)
-    read_published(study)
     # A key may be left empty for the grid to fill.
     filled = [Fault(key, "") for key in study.heading.grid]
     empty = [key for key in reading.empty if not any(f.is_within(key.key) for f in filled)]
     notes = dict.fromkeys(map(str, (*reading.doubts, *empty)))
-    return replace(study, notes=(*notes, *study.notes))
+    return replace(study, notes=(*notes, *study.notes, *published_cautions(study)))
 
 
 def _refusal(reading: Reading, faults: list[Fault]) -> StudyError:

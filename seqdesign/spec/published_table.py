@@ -1,0 +1,83 @@
+"""The cells of a file of published values, however a person or a spreadsheet laid them out."""
+
+import csv
+import difflib
+import io
+import re
+from collections.abc import Collection, Iterator
+from typing import NamedTuple
+
+from seqdesign.spec.faults import StudyError, shown
+from seqdesign.spec.kinds import kind_at
+from seqdesign.spec.numerals import bare, tidy
+
+_OWN_COLUMNS = ("measure", "published", "arm", "detail")
+_SECTIONS = re.compile(r"(grid|trial|monitoring|analyses|adaptive)\.\w", re.I)
+
+
+class Sheet(NamedTuple):
+    separator: str
+    keys: list[str]  # the columns that are keys of the study
+    ignored: list[str]
+    rows: dict[int, dict[str, str]]  # by line, then by column
+
+
+def read_sheet(text: str, known: Collection[str]) -> Sheet:
+    """``known`` holds the study's dotted keys. Lines above the header are skipped."""
+    for separator in ",;\t|":
+        records = _records(text, separator)
+        titles = next((row for _, row in records if set(_OWN_COLUMNS[:2]) <= {*map(bare, row)}), [])
+        if titles:
+            break
+    else:
+        raise StudyError("needs a line that names the columns measure and published.")
+    header = [_column(tidy(title), known) for title in titles]
+    used = [name for name in header if name in known or name in _OWN_COLUMNS]
+    if repeated := [name for name in used if used.count(name) > 1]:
+        raise StudyError(f"has the column {repeated[0]} twice. Keep one.")
+
+    rows = {}
+    for line, row in records:
+        if not any(row) or row == titles or row[0].startswith("#"):
+            continue
+        if any(row[len(header) :]):
+            raise StudyError(
+                f"line {line} has more cells than the header. Put quotes around any cell that "
+                f"holds {shown(separator)}."
+            )
+        rows[line] = dict.fromkeys(header, "") | dict(zip(header, row, strict=False))
+    keys = [name for name in used if name not in _OWN_COLUMNS]
+    return Sheet(separator, keys, [name for name in header if name and name not in used], rows)
+
+
+def _records(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
+    """Each row, with the line on which it starts."""
+    lines = io.StringIO(text.rstrip("\x1a\0\n"))
+    reader, line = csv.reader(lines, delimiter=separator, skipinitialspace=True), 1
+    try:
+        for row in reader:
+            # A quote that is never closed swallows the lines after it.
+            if reader.line_num > line and text.count('"') % 2:
+                raise StudyError(f"line {line} opens a quote that is never closed. Close it.")
+            yield line, [cell.strip() for cell in row]
+            line = reader.line_num + 1
+    except csv.Error as error:
+        raise StudyError(f"is not a CSV file ({error}).") from None
+
+
+def _column(title: str, known: Collection[str]) -> str:
+    """The key or column that a title names, or the title itself if it is only a remark."""
+    names = {bare(name): name for name in (*known, *_OWN_COLUMNS)}
+    if title in known or bare(title) in names:
+        return title if title in known else names[bare(title)]
+    # Were `ve` ignored, each of its rows would be compared with every scenario.
+    for key in known:
+        for start in re.finditer(r"\.", key):
+            names.setdefault(bare(key[start.end() :]), key)
+    near = difflib.get_close_matches(bare(title), names, n=1, cutoff=0.8)
+    if not (near or _SECTIONS.match(title) or kind_at(title).section):
+        return title
+    cure = f"Did you mean {names[near[0]]}? If not, rename" if near else "Correct, or rename"
+    raise StudyError(
+        f"has the column {shown(title)}, which is not a key of this study. {cure} it `remarks`."
+    )

@@ -1,0 +1,122 @@
+"""Files of published values as people type them, and the rows that match nothing."""
+
+from dataclasses import replace
+
+import pandas as pd
+import pytest
+from builders import SMALL, changed, write
+
+from seqdesign import StudyError, load_study
+from seqdesign.characteristics.summary import Rows
+from seqdesign.report import comparison
+from seqdesign.report.lookup import Lookup
+from seqdesign.spec.probabilities import probabilities
+
+STUDY = changed(
+    SMALL,
+    {
+        "published": "p.csv",
+        "analyses.power.null_ve": [0.3, 0],
+        "grid": {"trial.ve": [0.5, [0.5, -0.2]]},
+    },
+)
+
+
+@pytest.fixture
+def load(tmp_path):
+    def load(text):
+        (tmp_path / "p.csv").write_text(text, "utf-8")
+        return load_study(write(tmp_path / "s.yaml", STUDY))
+
+    return load
+
+
+def compare(study):
+    """The report's section, from results in which everything has probability a half."""
+    summaries = [Rows() for _ in study.scenarios]
+    for rows, scenario in zip(summaries, study.scenarios, strict=True):
+        for measure, arm, detail in probabilities(scenario):
+            rows.probability(arm, measure, detail, [True, False])
+    return comparison.section(Lookup(study, summaries))
+
+
+@pytest.mark.parametrize(
+    ("text", "scenario", "arm"),
+    [
+        ("trial.ve,measure,detail,published\n50%,Power,0.0,84.6%", 0, "1"),
+        ("Trial VE,Measure,Detail,Published,remarks\n1/2,POWER,0%,0.846,Table 2", 0, "1"),
+        ("Table 1\n\ntrial.ve;measure;detail;published\n0,5;power;0,0;0,846\n# end", 0, "1"),
+        ('trial.ve,measure,arm,detail,published\n"50%, \u201320%",power,Arm 2,0,.846', 1, "2"),
+        ("trial.ve\tmeasure\tarm\tdetail\tpublished\n[0.5,-0.2]\tpower\t2.0\t0\t84,6 %", 1, "2"),
+        (
+            "trial.ve;trial.follow_up;monitoring.stage1;monitoring.estimand;measure;detail;published"
+            "\n0.5;2 years;1,0 year;CumInc;power;0;0.846",
+            0,
+            "1",
+        ),
+    ],
+)
+def test_a_row_matches_however_it_is_written(load, text, scenario, arm):
+    study = load(text)
+    [row] = compare(study)[0].exhibits[0].numbers
+    found = [row[key] for key in ("scenario", "arm", "measure", "detail", "published")]
+    assert (found, study.notes) == ([scenario, arm, "power", "0", 0.846], ())
+
+
+@pytest.mark.parametrize("matching", ["0.5,Non-efficacy,,,0.1", ""])
+def test_each_row_that_matches_nothing_is_named_with_its_reason(load, matching):
+    study = load(
+        "\ntrial.ve,measure,arm,detail,published\n0.6,power,,,0.9\n0.7,power,,,0.9\n"
+        f"0.5,powr,,,0.9\n0.5,power,2,,0.9\n0.5,power,,0.2,0.9\n50,power,,,0.9\n{matching}"
+    )
+    section, findings = compare(replace(study, notes=()))
+    [note] = study.notes
+    for words in (
+        "lines 3-4 (no scenario has that trial.ve)",
+        'line 5 (its scenario has no probability "powr". Did you mean power?)',
+        'line 6 (power has no arm "2"; it has 1)',
+        'line 7 (power has no detail "0.2"; it has 0.3, 0)',
+        'line 8 (trial.ve = "50" must be at most 1',
+    ):
+        assert words in note
+        assert words in " ".join(section.paragraphs if matching else findings)
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("VE,measure,published\n0.5,power,0.8", "Did you mean trial.ve"),
+        ("trail.ve,measure,published\n0.5,power,0.8", "Did you mean trial.ve"),
+        ("trial.efficacy,measure,published\n0.5,power,0.8", "not a key"),
+        ("measure,details,published\npower,0,0.8", "Did you mean detail"),
+        ("measure,published,Published\npower,0.8,0.7", "published twice"),
+        ("measure,published,remarks\npower,0,846", "line 2: 0,846 may have a decimal comma"),
+        ('measure,published,remarks\npower,0.8,"a\nharm,0.1,\n', "line 2 opens a quote"),
+    ],
+)
+def test_what_would_be_misread_is_refused(load, text, words):
+    with pytest.raises(StudyError, match=words):
+        load(text)
+
+
+def test_the_probabilities_foreseen_are_those_that_a_run_reports(finished):
+    labels = ["scenario", "measure", "arm", "detail"]
+    means, spreads = (
+        pd.read_csv(finished / f"results/small/tables/{name}.csv", dtype=str, na_filter=False)
+        for name in ("characteristics", "distributions")
+    )
+    reported = {*map(tuple, means[labels].values)} - {*map(tuple, spreads[labels].values)}
+    foreseen = {
+        (str(index), *label)
+        for index, scenario in enumerate(load_study(finished / "study.yaml").scenarios)
+        for label in probabilities(scenario)
+    }
+    vague = {label[:2] for label in foreseen if None in label}
+    assert {label for label in reported if label[:2] not in vague} == {
+        label for label in foreseen if None not in label
+    }
+
+
+def test_an_ignored_column_that_may_pick_the_scenario_gets_a_caution(load):
+    [note] = load("true efficacy of vaccine,measure,published\n0.5,power,0.8").notes
+    assert "compared with every trial.ve" in note
