@@ -11,6 +11,7 @@ from seqdesign.characteristics.summary import Rows
 from seqdesign.report import comparison
 from seqdesign.report.lookup import Lookup
 from seqdesign.spec.probabilities import probabilities
+from seqdesign.spec.published import read_published
 
 STUDY = changed(
     SMALL,
@@ -115,6 +116,12 @@ def test_the_probabilities_foreseen_are_those_that_a_run_reports(finished):
     assert {label for label in reported if label[:2] not in vague} == {
         label for label in foreseen if None not in label
     }
+
+
+@pytest.mark.parametrize("cell", ['"1,900"', "1.900", "1 900"])
+def test_a_count_may_have_a_spreadsheets_separator(load, cell):
+    [row] = read_published(load(f"trial.arm_size,measure,published\n{cell},power,0.8"))
+    assert row.settings == {"trial.arm_size": [1900]}
 
 
 def test_an_ignored_column_that_may_pick_the_scenario_gets_a_caution(load):

@@ -4,6 +4,7 @@ import pytest
 from builders import ROOT
 
 from seqdesign import StudyError, load_study
+from seqdesign.spec.document import parse
 
 TRIAL = """\
 trial:
@@ -134,6 +135,7 @@ def test_a_likely_slip_runs_with_one_caution(load, change, start):
         ("  ve: 0.5 => \u3000 \u200b\u201cve\u201d:\u2003\u201c50%\u201d", "trial.ve", [0.5]),
         ("ve: 0.5\n => ve:\t0.5\t\n\t\n\t# note\n", "trial.ve", [0.5]),
         ("arm_size: 1000 => arm_size: 1900.0", "trial.arm_size", [1900]),
+        (f"{TRIAL} => ```yaml\n{TRIAL}```\n", "trial.ve", [0.5]),
         ("title: Mine  # shown on top\nname: a #mine", "trial.ve", [0.5]),
         ("title: 'Study #2: a\uff0cb'", "trial.ve", [0.5]),
         ("monitoring:\n  harm:\ngrid: {monitoring.harm.alpha: 1%}", "monitoring.harm.alpha", 0.01),
@@ -143,6 +145,13 @@ def test_a_sound_file_is_read_rightly_with_no_caution(load, change, key, right):
     study = load(change)
     assert study.notes == ()
     assert right is None or study.value(0, key) == right
+
+
+def test_a_comma_in_a_rate_does_not_split_it():
+    rate = "40 per 100,000 person-years"
+    reading = parse(f"{{trial: {{incidence: {rate}}}, grid: {{trial.dropout: [{rate}, 1%]}}}}")
+    assert reading.data == {"trial": {"incidence": rate}, "grid": {"trial.dropout": [rate, "1%"]}}
+    assert reading.faults == reading.doubts == []
 
 
 @pytest.mark.parametrize("word", ["null", "~", "off", "Off", "false", "none"])

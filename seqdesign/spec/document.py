@@ -15,7 +15,7 @@ from seqdesign.spec import limits, slips
 from seqdesign.spec.faults import Fault, StudyError, shown
 from seqdesign.spec.kinds import kind_at
 from seqdesign.spec.layout import FULL_WIDTH, layout_faults
-from seqdesign.spec.numerals import comma_advice, dot_advice, tidy, why_unreadable
+from seqdesign.spec.numerals import LONGEST, comma_advice, dot_advice, tidy, why_unreadable
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -30,6 +30,7 @@ _TOO_DEEP = f"is nested deeper than the limit of {limits.NESTING} levels."
 _TEXT_KEYS = ("name", "title")
 _SPACES = re.compile("[\u00a0\u2000-\u200a\u202f\u205f\u3000]")  # as pasted from a document
 _UNSEEN_INDENT = re.compile("^[ \u200b\u2060\ufeff]+", re.M)
+_BLANK = re.compile(r"^ *\t[ \t]*(?=#|$)|^```\w*$", re.M)  # stray tabs, and Markdown's fences
 
 
 class Reading(NamedTuple):
@@ -55,7 +56,7 @@ def decode(raw: bytes) -> tuple[str, bool]:
 def parse(text: str, key: str = "") -> Reading:
     """Read YAML or JSON: a whole study, or the value of one dotted key."""
     text = _UNSEEN_INDENT.sub(lambda start: " " * start[0].count(" "), _SPACES.sub(" ", text))
-    text = re.sub(r"^ *\t[ \t]*(?=#|$)", "", text, flags=re.M)
+    text = _BLANK.sub("", text)
     is_json = re.match(r'\s*\{\s*"', text) is not None
     if is_json:  # JSON allows tabs for layout, and surrogate pairs in strings; YAML does not
         text = re.sub(r"\\u(d[89ab]\w\w)\\u(d[c-f]\w\w)", _join_surrogates, text, flags=re.I)
@@ -195,7 +196,8 @@ class _Reader:
                 raise StudyError(f"line {line} has brackets where a key belongs. Quote the text.")
             following = next(self.events)
             # Within braces, what follows the comma of `n: 1,900` is to YAML a key with no value.
-            if typed and re.match(r"-?\.?\d", _unquoted(event)) and _is_absent(following):
+            is_digits = re.match(r"-?\.?\d", _unquoted(event))
+            if 0 < len(typed) < LONGEST and is_digits and _is_absent(following):
                 if not _continues_rate(typed, event):
                     split.add(key)
                 typed += f"{',' if _gap(previous, event) == 1 else ', '}{event.value}"
@@ -249,7 +251,8 @@ def _gap(left: Any, right: Any) -> int | None:
 
 def _continues_rate(text: str, event: Any) -> bool:
     """Whether a comma has only split the ``per 100,000`` of a rate."""
-    return _unquoted(event).startswith("000") and bool(re.search(r"(per |/ ?)1[0,]*$", text))
+    zeros = _unquoted(event).startswith("000") and len(text) < LONGEST
+    return zeros and bool(re.search(r"(per |/ ?)1[0,]*$", text))
 
 
 def _scalar(text: str) -> Any:

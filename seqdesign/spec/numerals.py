@@ -11,6 +11,7 @@ _PLAIN = {**dict.fromkeys(map(ord, _DASHES), "-"), **dict.fromkeys(map(ord, _INV
 _RAISED = re.compile("[\u207b\u2070\u00b9\u00b2\u00b3\u2074-\u2079]+")
 _VULGAR = re.compile("[\u00bc-\u00be\u2150-\u215e]")
 
+LONGEST = 200  # characters that are worth searching for a number's meaning
 _DECIMAL = r"(?:\d{1,400}\.?\d{0,400}|\.\d{1,400})"
 _NUMBER = re.compile(
     rf"(?P<sign>[-+]?)(?:(?:(?P<units>\d{{1,9}}) )?(?P<top>{_DECIMAL}) ?/ ?(?P<bottom>{_DECIMAL})"
@@ -78,7 +79,7 @@ def yearly_rate(text: str) -> Fraction | None:
     text = tidy(text).lower()
     for word, period in _PERIODS.items():
         text = re.sub(word, period, text)
-    match = _RATE.fullmatch(re.sub(r"\bpys\b", "py", text)) if len(text) < 200 else None
+    match = _RATE.fullmatch(re.sub(r"\bpys\b", "py", text)) if len(text) < LONGEST else None
     count = quantity(match["count"]) if match else None
     if not match or not count or count[1] in TIMES:
         return None
@@ -115,7 +116,7 @@ def comma_advice(text: str, whole: bool) -> str:
 
 def why_unreadable(text: str, whole: bool) -> str | None:
     """The cause and the cure, where text is not a number for a reason that is often seen."""
-    text = tidy(text)
+    text = tidy(text[:LONGEST])
     number = rf"[-+]?\.?\d[\d.]*(?: ?(?:{'|'.join((*PERCENT, *TIMES))}))?"
     several = re.search(r", |\..*,.*\.|,.*\..*,|^-?0,0\.", text)
     if re.match(r"[-+]?\d[\d.]*,\d+(,\d\d\d?)*(?![\d,])", text) and not several:

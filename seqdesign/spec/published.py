@@ -144,6 +144,8 @@ def _setting(key: str, cell: str) -> Any:
     kind = kind_at(key)
     if kind.fraction:
         cell = _with_point(cell)
+    elif kind.whole and re.fullmatch(r"[1-9]\d?([,.]\d{3})+|[1-9]\d\d([,.]000)+", cell):
+        cell = re.sub("[,.]", "", cell)  # as a spreadsheet shows one count
     elif not (kind.whole or kind.many or kind.text):  # 1,5 years, but not 1,095 days
         cell = re.sub(r"^(-?0(?=,)|-?\d+(?=,\d\d?(?!\d))),(\d+[^,]*)$", r"\1.\2", cell)
     if kind.many and re.match(r"(c?\()?[^[{]*[,;] ", cell):

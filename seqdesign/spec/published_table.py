@@ -38,7 +38,7 @@ def read_sheet(text: str, known: Collection[str]) -> Sheet:
 
     rows = {}
     for line, row in records:
-        if not any(row) or row == titles or row[0].startswith("#"):
+        if not any(row) or row == titles or row[0].startswith(("#", "```")):
             continue
         if any(row[len(header) :]):
             raise StudyError(

@@ -124,7 +124,7 @@ def _build(reading: Reading, folder: Path, name: str, embedded: Mapping[str, str
 
 def _refusal(reading: Reading, faults: list[Fault]) -> StudyError:
     """The faults of the text, then those of the values that do not merely follow from them."""
-    misread = [fault.key for fault in reading.faults]
+    misread = {fault.key for fault in reading.faults}
     faults = [fault for fault in faults if not any(map(fault.is_within, misread))]
     if not all(fault.joint for fault in reading.faults):
         faults = [fault for fault in faults if not fault.joint]
