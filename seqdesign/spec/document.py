@@ -25,7 +25,7 @@ _MARKS = (
 )
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
 _INTEGER = re.compile(r"[-+]?\d{1,40}")
-_FLOAT = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+_FLOAT = re.compile(r"[-+]?(\d+(\.\d*)?|\.\d+)([eE][-+]?\d+)?")
 _TOO_DEEP = f"is nested deeper than the limit of {limits.NESTING} levels."
 _TEXT_KEYS = ("name", "title")
 _SPACES = re.compile("[\u00a0\u2000-\u200a\u202f\u205f\u3000]")  # as pasted from a document
