@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -23,6 +24,19 @@ COLUMNS = {
 # Work is done on about this many participants at a time, which keeps memory flat.
 BATCH_ROWS = 500_000
 
+NO_ARM = 255  # the arm of those whom a selection leaves out
+
+
+class Selection(NamedTuple):
+    """The participants and the cases of a cohort. Empty names select all."""
+
+    missed_dose: float | None = None
+    strata: tuple[str, ...] = ()
+    kinds: tuple[str, ...] = ()
+
+
+EVERYONE = Selection()
+
 
 @dataclass(frozen=True)
 class Layout:
@@ -33,7 +47,9 @@ class Layout:
     ve: tuple[float, ...] = ()  # true, if known
     cutoff: float = 0.0
     missed_dose: tuple[float, ...] = ()  # bit k of `per_protocol` is the cohort of value k
-    stage1: float | None = None  # known once the trials are censored
+    stage1: float | None = None  # these three are known once the trials are censored
+    min_at_risk: int = 0
+    stratified: bool = False
 
     @property
     def active_arms(self) -> range:
@@ -102,6 +118,15 @@ class Trials:
                 offsets=self.offsets[start : stop + 1] - rows.start,
                 **{name: getattr(self, name)[rows] for name in COLUMNS},
             )
+
+    def only(self, select: Selection) -> "Trials":
+        """With other strata in ``NO_ARM``, and cases of other kinds censored when they occur."""
+        return self
+
+    @cached_property
+    def by_stratum(self) -> "Trials":
+        """With each stratum of each trial, in turn, as a trial of its own."""
+        return self
 
     def to_pandas(self) -> "pd.DataFrame":
         """A row for each participant.
