@@ -34,6 +34,9 @@ class Table(dict[str, Array]):
         """Select rows by mask or by position."""
         return type(self)({name: column[rows] for name, column in self.items()})
 
+    def row(self, position: int) -> dict[str, Any]:
+        return {name: column[position] for name, column in self.items()}
+
     def sorted_by(self, *names: str) -> Self:
         """Sort stably by the named columns, the first one varying slowest."""
         return self.take(np.lexsort([self[name] for name in reversed(names)]))

@@ -12,9 +12,12 @@ from scipy import stats
 
 from seqdesign.inference import binomial
 from seqdesign.inference.approximations import fkg_events, ve_at_boundary
-from seqdesign.monitoring.boundaries import efficacy_levels, harm_plan
+from seqdesign.monitoring.boundaries.harm import harm_plan
+from seqdesign.monitoring.boundaries.kinds import bounds
+from seqdesign.monitoring.boundaries.lines import Held, Setting
 from seqdesign.report.case_splits import exact_crossings
-from seqdesign.spec.monitoring import EfficacyRule
+from seqdesign.spec.monitoring import Monitoring
+from seqdesign.spec.rules import EfficacyRule
 
 FROM_R = json.loads((DATA / "from_r.json").read_text())
 OBRIEN_FLEMING = {"kind": "obrien_fleming"}
@@ -22,6 +25,15 @@ OBRIEN_FLEMING = {"kind": "obrien_fleming"}
 
 def rule(events, **keys):
     return EfficacyRule.parse({"looks": {"events": events}, **keys})
+
+
+def efficacy_line(rule, events, share=0.5, **keys):
+    setting = Setting(Monitoring.parse({"efficacy": rule, **keys}), share)
+    return bounds(setting, "efficacy", Held.at(events))
+
+
+def efficacy_levels(rule, events):
+    return efficacy_line(rule, events)["level"]
 
 
 def crossing_probability(events, levels):
@@ -53,8 +65,8 @@ def test_seqdesigns_harm_level_exceeds_alpha():
 
 
 def test_the_harm_range_ends_at_a_known_first_look_of_the_same_events():
-    assert harm_plan(example("config").scenarios[0].monitoring, 17 / 36)[0] == 60
-    assert harm_plan(example("event_driven").scenarios[0].monitoring, 0.5)[0] == 100
+    assert harm_plan(Setting(example("config").scenarios[0].monitoring, 17 / 36))[0] == 60
+    assert harm_plan(Setting(example("event_driven").scenarios[0].monitoring, 0.5))[0] == 100
 
 
 def test_harm_bounds_are_scipys_binomial_quantiles():
@@ -87,13 +99,13 @@ def test_case_split_probabilities_are_those_of_protocol_c4591001():
 
 
 def test_a_case_split_cut_short_spends_what_is_left_and_no_more():
-    looks, bounds, share = (32, 62, 92), (6, 15, 25), binomial.active_share(0.5, 0.3)
+    looks, splits, share = (32, 62, 92), (6, 15, 25), binomial.active_share(0.5, 0.3)
 
     def success(plan):
         return sum(binomial.crossing_probabilities(share, {}, plan)[1].values())
 
-    bound = binomial.last_case_split(looks, bounds, share, 75)
-    planned = success(dict(zip(looks, bounds, strict=True)))
+    bound = int(efficacy_line(rule(looks, case_split=splits, ve=0.3), (32, 62, 75))["at_most"][-1])
+    planned = success(dict(zip(looks, splits, strict=True)))
     assert success({32: 6, 62: 15, 75: bound}) <= planned < success({32: 6, 62: 15, 75: bound + 1})
 
 
@@ -144,9 +156,14 @@ def test_calendar_looks_spend_by_the_events_seen():
 
 def test_levels_and_boundary_ves_are_those_of_the_published_event_driven_design():
     plan = example("event_driven").scenarios[0].monitoring.efficacy
-    levels = efficacy_levels(plan, (69, 138, 197))
-    # These are rpact's levels at information 0.35, 0.7 and 1 (from_r.json).
-    assert levels == pytest.approx([0.000151, 0.007332, 0.022740], abs=5e-7)
+    levels = efficacy_line(plan, (69, 138, 197), cohorts={"full": {}})["level"]
+    # The first is rpact's at information 0.35. The function is read at 0.35, 0.7 and 1, and the
+    # events give the correlation.
+    assert levels[0] == pytest.approx(0.000151, abs=5e-7)
+    spent = [crossing_probability([69, 138, 197][:k], levels[:k]) for k in (2, 3)]
+    assert spent == pytest.approx(
+        [2 * stats.norm.sf(stats.norm.isf(0.0125) / 0.7**0.5), 0.025], abs=3e-7
+    )
     looks = zip(levels, (69, 138, 197), strict=True)
     efficacy = [ve_at_boundary(0.3, level, 0.5, n, above=True) for level, n in looks]
     assert efficacy == pytest.approx([0.771, 0.554, 0.482], abs=5e-4)

@@ -12,7 +12,7 @@ from recorded import DATA
 from scipy import optimize, stats
 
 from seqdesign import adaptive as ad
-from seqdesign.inference.estimates import METHODS, estimate
+from seqdesign.inference.estimates import Method, estimate
 
 people = st.lists(
     st.tuples(st.integers(0, 2), st.integers(0, 9), st.integers(1, 8), st.booleans()),
@@ -47,22 +47,22 @@ def test_cuminc_at_any_looks_equals_the_definition(rows, times, lag, horizon):
     found = estimate(trials, [1], lag=lag, horizon=horizon, **looks)
     for look, time in enumerate(times):
         n, d = risk_sets(rows, time, lag, horizon)
-        assert [found.control_events[look], found.arm_events[look]] == d.sum(axis=1).tolist()
+        assert [found["control_events"][look], found["arm_events"][look]] == d.sum(axis=1).tolist()
         if d.sum(axis=1).all():
             hazard, variance = ((d / np.maximum(n, 1) ** power).sum(axis=1) for power in (1, 2))
             incidence = 1 - np.exp(-hazard)
-            assert found.ve[look] == pytest.approx(1 - incidence[1] / incidence[0])
+            assert found["ve"][look] == pytest.approx(1 - incidence[1] / incidence[0])
             expected = (np.exp(-2 * hazard) * variance / incidence**2).sum()
-            assert found.variance[look] == pytest.approx(expected)
+            assert found["variance"][look] == pytest.approx(expected)
 
 
 @settings(derandomize=True, deadline=None, max_examples=150)
 @given(people, st.integers(3, 18))
-def test_cox_maximizes_efrons_likelihood_or_claims_nothing(rows, time):
-    found = estimate(one_trial(rows, (20, 20, 20), 8), [1], time=time, method=METHODS["cox"])
+def test_cox_maximizes_efrons_likelihood_or_inverts_its_score_test(rows, time):
+    found = estimate(one_trial(rows, (20, 20, 20), 8), [1], time=time, method=Method("cox"))
     n, d = risk_sets(rows, time, 0, 99)
     if not d.sum(axis=1).all():
-        assert np.isnan(found.log_ratio[0])
+        assert np.isnan(found["log_ratio"][0])
         return
 
     def loss(beta):
@@ -76,11 +76,21 @@ def test_cox_maximizes_efrons_likelihood_or_claims_nothing(rows, time):
 
     if (d[1] * n[0]).any() and (d[0] * n[1]).any():
         best = optimize.minimize_scalar(loss, bounds=(-9, 9), options={"xatol": 1e-8}).x
-        assert found.log_ratio[0] == pytest.approx(best, abs=1e-5)
+        assert found["log_ratio"][0] == pytest.approx(best, abs=1e-5)
     else:  # the likelihood has no maximum
-        lower, upper = found.interval(0.025)
-        assert not lower[0] > -1e6
-        assert not upper[0] < 0.999999
+
+        def score_z(ve, step=1e-3):
+            down, here, up = (loss(np.log(1 - ve) + change) for change in (-step, 0, step))
+            return (up - down) / 2 / np.sqrt(up - 2 * here + down)
+
+        if (d[0] * n[1]).any():
+            assert (found["ve"][0], found["upper"][0]) == (1, 1)
+            assert score_z(found["lower"][0]) == pytest.approx(1.959964, abs=1e-4)
+        elif (d[1] * n[0]).any():
+            assert found["ve"][0] == found["lower"][0] == -np.inf
+            assert score_z(found["upper"][0]) == pytest.approx(-1.959964, abs=1e-4)
+        else:
+            assert np.isnan(found["lower"][0])
 
 
 def test_cox_and_logrank_equal_rs_survival_package_on_tied_data():
@@ -95,14 +105,14 @@ def test_cox_and_logrank_equal_rs_survival_package_on_tied_data():
 @pytest.mark.parametrize("arm", [0, 1])
 def test_a_split_of_0_to_30_gets_the_clopper_pearson_limit(arm, method):
     rows = [(arm, 0, 1, True)] * 30 + [(0, 0, 5, False), (1, 0, 5, False)]
-    found = estimate(one_trial(rows, (100, 200), 5), [1], method=METHODS[method])
+    found = estimate(one_trial(rows, (100, 200), 5), [1], method=Method(method))
     limits = stats.binomtest(30 * arm, 30).proportion_ci()
-    lower, upper = found.interval(0.025)
+    lower, upper = found["lower"], found["upper"]
     if arm == 0:
         expected = (1, 1 - 0.5 * limits.high / (1 - limits.high), 1)
     else:
         expected = (-np.inf, -np.inf, 1 - 0.5 * limits.low / (1 - limits.low))
-    assert (found.ve[0], lower[0], upper[0]) == pytest.approx(expected)
+    assert (found["ve"][0], lower[0], upper[0]) == pytest.approx(expected)
 
 
 def test_an_event_on_a_cut_off_counts_although_floating_point_says_otherwise():
@@ -110,5 +120,7 @@ def test_an_event_on_a_cut_off_counts_although_floating_point_says_otherwise():
     assert entries
     rows = [(0, entry, 78, True) for entry in entries] + [(1, 0, 100, False)]
     trials = one_trial(rows, (9, 9), 100)
-    assert estimate(trials, [1], time=entries[-1] + 78, horizon=78).control_events == len(entries)
-    assert estimate(trials, [1], lag=78).control_events == 0
+    assert estimate(trials, [1], time=entries[-1] + 78, horizon=78)["control_events"] == len(
+        entries
+    )
+    assert estimate(trials, [1], lag=78)["control_events"] == 0

@@ -13,10 +13,10 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from seqdesign.adaptive import arguments
-from seqdesign.inference.estimates import METHODS, estimate
-from seqdesign.inference.intervals import Estimates, critical_z
-from seqdesign.spec.monitoring import one_sided
-from seqdesign.table import Array
+from seqdesign.inference.estimates import Method, estimate
+from seqdesign.inference.intervals import critical_z
+from seqdesign.spec.respelled import one_sided
+from seqdesign.table import Array, Table
 from seqdesign.trials import Layout, Trials
 
 
@@ -41,10 +41,13 @@ def logrank(data: pd.DataFrame, endpoint: str, control: str) -> dict[str, float]
 def cox(
     data: pd.DataFrame, endpoint: str, control: str, *, confidence: float = 0.95
 ) -> dict[str, Comparison]:
-    """Each arm's hazard ratio, by Efron's method for ties."""
-    by_arm = {
-        arm: _ve(found, confidence) for arm, found in _survival(data, endpoint, control, "cox")
-    }
+    """Each arm's hazard ratio, by Efron's method for ties.
+
+    Where the likelihood has no maximum, the ratio is 0 or infinite and ``z`` is not Wald's but that
+    of the interval: the score test's, or the exact test's if one arm has all the events.
+    """
+    found = _survival(data, endpoint, control, "cox", level=_level(confidence))
+    by_arm = {arm: _ve(estimates) for arm, estimates in found}
     return {a: Comparison(1 - c.estimate, 1 - c.upper, 1 - c.lower, c.z) for a, c in by_arm.items()}
 
 
@@ -58,8 +61,8 @@ def cuminc_ve(
     confidence: float = 0.95,
 ) -> dict[str, Comparison]:
     """Each arm's VE from cumulative incidence, on events with ``lag`` < time <= ``horizon``."""
-    found = _survival(data, endpoint, control, "cuminc", lag, horizon)
-    return {arm: _ve(estimates, confidence) for arm, estimates in found}
+    found = _survival(data, endpoint, control, "cuminc", lag, horizon, _level(confidence))
+    return {arm: _ve(estimates) for arm, estimates in found}
 
 
 def proportions(
@@ -104,13 +107,13 @@ def _level(confidence: float) -> float:
     return one_sided(confidence)
 
 
-def _z(found: Estimates) -> float:
-    return float(found.log_ratio[0]) / math.sqrt(found.variance[0])
+def _z(found: Table) -> float:
+    return float(found["log_ratio"][0]) / math.sqrt(found["variance"][0])
 
 
-def _ve(found: Estimates, confidence: float) -> Comparison:
-    lower, upper = found.interval(_level(confidence))
-    return Comparison(float(found.ve[0]), float(lower[0]), float(upper[0]), _z(found))
+def _ve(found: Table) -> Comparison:
+    ve, lower, upper, z = (float(found[name][0]) for name in ("ve", "lower", "upper", "z"))
+    return Comparison(ve, lower, upper, -z)
 
 
 def _arms(data: pd.DataFrame, control: str) -> tuple[Array, dict[str, int], int]:
@@ -136,7 +139,8 @@ def _survival(
     method: str,
     lag: float = 0.0,
     horizon: float = math.inf,
-) -> Iterator[tuple[str, Estimates]]:
+    level: float = 0.025,
+) -> Iterator[tuple[str, Table]]:
     arm, others, reference = _arms(data, control)
     time, n = _column(data, endpoint, "endpoint"), len(data)
     event = _column(data, f"{endpoint}_event", "time-to-event column")
@@ -145,7 +149,13 @@ def _survival(
     trials = Trials(layout, 0, np.array([0, n]), arm, zeros, time, event, zeros)
     for name, code in others.items():
         found = estimate(
-            trials, [code], [reference], lag=lag, horizon=horizon, method=METHODS[method]
+            trials,
+            [code],
+            [reference],
+            lag=lag,
+            horizon=horizon,
+            method=Method(method),
+            level=level,
         )
         yield name, found
 

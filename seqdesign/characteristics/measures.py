@@ -9,6 +9,10 @@ def window_detail(after: float, through: float, missed_dose: float | None) -> st
     return window if missed_dose is None else f"{window}, missed_dose {missed_dose:g}"
 
 
+def power_detail(null_ve: float, cohort: str | None) -> str:
+    return f"{null_ve:g}" if cohort is None else f"{null_ve:g}, cohort {cohort}"
+
+
 def event_timing(scenario: Scenario) -> EventTiming | None:
     """The counts and times asked for, with those of the efficacy looks in the same cohort."""
     asked, rule = scenario.analyses.event_timing, scenario.monitoring.efficacy
@@ -16,7 +20,8 @@ def event_timing(scenario: Scenario) -> EventTiming | None:
     cohort = (asked and asked.counted_in) or (looks.counted_in if looks else "all")
     counts, times = (set(asked.counts), set(asked.times)) if asked else (set(), set())
     if looks and looks.counted_in == cohort:
-        counts, times = counts | set(looks.events), times | set(looks.times)
+        last = () if looks.control_events else looks.counts[-1:]
+        counts, times = counts | {*looks.events, *last}, times | set(looks.times)
     if not (counts or times):
         return None
     return EventTiming.model_construct(

@@ -1,11 +1,10 @@
 """Power in the per-protocol cohorts."""
 
-from seqdesign.characteristics.verdicts import Verdicts
-from seqdesign.inference.estimates import estimate
+from seqdesign.characteristics.verdicts import Verdicts, blinded_cuminc
 from seqdesign.spec.analyses import PerProtocolPower
-from seqdesign.spec.monitoring import one_sided
+from seqdesign.spec.respelled import one_sided
 from seqdesign.table import Table
-from seqdesign.trials import Trials
+from seqdesign.trials import Selection, Trials
 
 
 def per_protocol_power(blinded: Trials, per_protocol: PerProtocolPower | None = None) -> Verdicts:
@@ -21,20 +20,19 @@ def per_protocol_power(blinded: Trials, per_protocol: PerProtocolPower | None = 
     test, layout = per_protocol or PerProtocolPower(), blinded.layout
     if not layout.missed_dose:
         raise ValueError("These trials have no per-protocol cohorts. Add trial.per_protocol.")
+    level, window = one_sided(test.confidence), {"lag": layout.cutoff, "horizon": layout.horizon}
     tables = []
     for arm in layout.active_arms:
         for q in layout.missed_dose:
-            found = estimate(
-                blinded, [arm], lag=layout.cutoff, horizon=layout.horizon, flag=layout.flag(q)
-            )
+            found = blinded_cuminc(blinded, [arm], select=Selection(q), level=level, **window)
             tables.append(
                 Table.of(
                     trial=blinded.numbers,
                     measure="per_protocol_power",
                     arm=str(arm),
                     detail=f"{q:g}",
-                    ve=found.ve,
-                    success=found.rejects(test.null_ve, one_sided(test.confidence)),
+                    ve=found["ve"],
+                    success=found["lower"] > test.null_ve,
                 )
             )
     return Verdicts(Table.stack(tables))

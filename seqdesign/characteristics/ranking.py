@@ -5,10 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from seqdesign.characteristics.verdicts import Verdicts
-from seqdesign.inference.estimates import estimate
+from seqdesign.characteristics.verdicts import Verdicts, blinded_cuminc
 from seqdesign.spec.analyses import Ranking
-from seqdesign.spec.monitoring import one_sided
+from seqdesign.spec.respelled import one_sided
 from seqdesign.table import Table
 from seqdesign.trials import Layout, Trials
 
@@ -63,12 +62,12 @@ def _truly_best(layout: Layout, field: list[Pool]) -> Pool | None:
 
 def selection(blinded: Trials, best: Pool, pools: Sequence[Pool], ranking: Ranking) -> Table:
     """Whether ``best`` has strictly the highest estimated VE, and is effective in Stage 1."""
-    ve = estimate(blinded, best).ve
-    stage1 = estimate(blinded, best, horizon=blinded.layout.horizon)
-    success = stage1.rejects(ranking.null_ve, one_sided(ranking.confidence))
+    ve, level = blinded_cuminc(blinded, best)["ve"], one_sided(ranking.confidence)
+    stage1 = blinded_cuminc(blinded, best, horizon=blinded.layout.horizon, level=level)
+    success = stage1["lower"] > ranking.null_ve
     for rival in competitors(blinded.layout, pools):
         if rival != best:
-            success &= ve > estimate(blinded, rival).ve
+            success &= ve > blinded_cuminc(blinded, rival)["ve"]
     return Table.of(
         trial=blinded.numbers,
         measure="correct_pool_selection" if pools else "correct_selection",
@@ -83,16 +82,16 @@ def head_to_head(blinded: Trials, first: Pool, second: Pool, ranking: Ranking) -
     """Whether ``first`` beats both ``second`` and the control, through each stage."""
     level, tables = one_sided(ranking.confidence), []
     for stage, horizon in enumerate((blinded.layout.horizon, np.inf), start=1):
-        relative = estimate(blinded, first, second, horizon=horizon)
-        effective = estimate(blinded, first, horizon=horizon).rejects(0, level)
+        relative = blinded_cuminc(blinded, first, second, horizon=horizon, level=level)
+        effective = blinded_cuminc(blinded, first, horizon=horizon, level=level)["lower"] > 0
         tables.append(
             Table.of(
                 trial=blinded.numbers,
                 measure=f"head_to_head_stage{stage}",
                 arm=label(first),
                 detail=label(second),
-                ve=relative.ve,
-                success=relative.rejects(0, level) & effective,
+                ve=relative["ve"],
+                success=(relative["lower"] > 0) & effective,
             )
         )
     return tables

@@ -9,7 +9,7 @@ import pandas as pd
 from seqdesign.characteristics.montecarlo import mean, percentiles, proportion
 from seqdesign.inference.intervals import Estimates
 from seqdesign.monitoring import outcomes as outcome
-from seqdesign.spec.monitoring import one_sided
+from seqdesign.spec.respelled import one_sided
 from seqdesign.spec.scenario import Scenario
 from seqdesign.table import Array, Table
 

@@ -5,13 +5,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from seqdesign.characteristics.power import unconditional_power
 from seqdesign.compat import rfiles
-from seqdesign.inference.estimates import METHODS, estimate
-from seqdesign.inference.intervals import Estimates
+from seqdesign.inference.estimates import Method, estimate
 from seqdesign.monitoring import outcomes as outcome
 from seqdesign.monitoring.outcomes import Outcomes
 from seqdesign.spec.analyses import Power
-from seqdesign.spec.monitoring import Monitoring, one_sided
+from seqdesign.spec.monitoring import Monitoring
+from seqdesign.spec.respelled import one_sided
 from seqdesign.table import Table
 from seqdesign.timescale import TOLERANCE
 from seqdesign.trials import Trials
@@ -50,14 +51,16 @@ def _one_arm(
     in_stage2 = np.isin(ends["outcome"], outcome.ANY_EFFICACY)
     at_stop = estimate(trials, [arm], time=stop, horizon=np.where(in_stage2, np.inf, plan.stage1))
     in_all = estimate(trials, [arm], horizon=np.where(high, np.inf, plan.stage1))
-    split = np.column_stack([in_all.control_events, in_all.arm_events]).astype(np.int32)
-    cox = estimate(trials, [arm], time=stop, horizon=plan.stage1, method=METHODS["cox"])
-    ratios = 1 - np.column_stack(cox.interval(one_sided(plan.efficacy.confidence))[::-1])
-    has_ratio = np.isfinite(cox.log_ratio) & (plan.estimand != "cuminc")
+    split = np.column_stack([in_all["control_events"], in_all["arm_events"]]).astype(np.int32)
+    level = one_sided(plan.efficacy.confidence)
+    cox = estimate(trials, [arm], time=stop, horizon=plan.stage1, method=Method("cox"), level=level)
+    ratios = 1 - np.column_stack([cox["upper"], cox["lower"]])
+    has_ratio = ~np.isnan(cox["log_ratio"]) & (plan.estimand != "cuminc")
     detected = None
     if power:
-        reported, level = Estimates.from_table(ends), one_sided(power.confidence)
-        detected = np.column_stack([reported.rejects(null, level) for null in power.null_ve])
+        detected = (
+            unconditional_power(ends, plan, power, trials)["success"].reshape(-1, len(stop)).T
+        )
 
     interim = interim.take(interim["arm"] == arm).sorted_by("trial", "time")
     looks = pd.DataFrame({new: interim[old] for old, new in _LOOK_COLUMNS.items()})
@@ -67,7 +70,7 @@ def _one_arm(
         {
             "boundHit": str(ends["outcome"][i]),
             "stopTime": float(stop[i]),
-            "stopInfectCnt": int(at_stop.control_events[i] + at_stop.arm_events[i]),
+            "stopInfectCnt": int(at_stop["control_events"][i] + at_stop["arm_events"][i]),
             "summObj": looks.iloc[rows[i] : rows[i + 1]].reset_index(drop=True),
             "finalHRci": ratios[i] if has_ratio[i] else None,
             "firstNonEffCnt": (

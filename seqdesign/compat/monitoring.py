@@ -26,7 +26,8 @@ from seqdesign.monitoring import outcomes as outcome
 from seqdesign.monitoring.censoring import close, closing_times
 from seqdesign.monitoring.engine import monitor
 from seqdesign.spec.analyses import Power
-from seqdesign.spec.monitoring import Monitoring, one_sided
+from seqdesign.spec.monitoring import Monitoring
+from seqdesign.spec.respelled import one_sided
 from seqdesign.table import Table
 
 _R_NAMES = {

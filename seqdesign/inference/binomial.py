@@ -5,9 +5,11 @@ from collections.abc import Mapping
 from functools import lru_cache
 
 import numpy as np
-from scipy.special import bdtrc
+from scipy.special import bdtrc, gammaln, xlog1py, xlogy
 
 from seqdesign.table import Array
+
+_SLACK = 1 + 1e-12  # a chance that equals its limit must not exceed it by rounding
 
 
 def active_share(null_share: float, ve: float) -> float:
@@ -15,27 +17,66 @@ def active_share(null_share: float, ve: float) -> float:
     return null_share * (1 - ve) / (1 - null_share * ve)
 
 
+def ve_of_split(arm_events: Array, events: Array, null_share: float) -> Array:
+    """The VE at which the events are expected to split in this way."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return 1 - np.divide(arm_events, events - arm_events) * (1 - null_share) / null_share
+
+
+@lru_cache(maxsize=1024)
+def _binomial(n: int, share: float) -> Array:
+    k = np.arange(n + 1)
+    ways = gammaln(n + 1) - gammaln(k + 1) - gammaln(n - k + 1)
+    return np.exp(ways + xlogy(k, share) + xlog1py(n - k, -share))
+
+
+class Paths:
+    """The chance of each count of active-arm events, over the paths that have not yet stopped."""
+
+    def __init__(self, share: float) -> None:
+        self.share, self.running = share, np.ones(1)
+
+    def advance(self, events: int) -> None:
+        if more := events + 1 - len(self.running):
+            self.running = np.convolve(self.running, _binomial(more, self.share))
+
+    def stop(self, chances: Array) -> float:
+        """Stop each count with its given chance, and return the chance of having done so."""
+        stopped = self.running * chances
+        self.running = self.running - stopped
+        return float(stopped.sum())
+
+    def stop_at_most(self, bound: float) -> float:
+        return self.stop(np.arange(len(self.running)) <= bound)
+
+    def stop_at_least(self, bound: float) -> float:
+        return self.stop(np.arange(len(self.running)) >= bound)
+
+    def most_within(self, error: float) -> int:
+        """The largest bound for ``stop_at_most`` that risks at most ``error``; -1 if none."""
+        return int(np.searchsorted(np.cumsum(self.running), error * _SLACK, "right")) - 1
+
+    def least_within(self, error: float) -> int:
+        """The smallest such bound for ``stop_at_least``; more than the events if none."""
+        allowed = np.searchsorted(np.cumsum(self.running[::-1]), error * _SLACK, "right")
+        return len(self.running) - int(allowed)
+
+
 def crossing_probabilities(
-    share: float, at_least: Mapping[int, int], at_most: Mapping[int, int]
+    share: float, at_least: Mapping[int, float], at_most: Mapping[int, float]
 ) -> tuple[dict[int, float], dict[int, float]]:
     """The chance that each bound is the first crossed, by recursion over the counts.
 
     ``at_least[n]`` stops if so many or more of the first n events are in the active arm, and
     ``at_most[n]`` if so many or fewer. At one n, ``at_least`` is tried first.
     """
-    last = max((*at_least, *at_most), default=0)
-    running = np.zeros(last + 1)
-    running[0] = 1.0
-    above, below = {}, {}
-    for n in range(1, last + 1):
-        running[1 : n + 1] = (1 - share) * running[1 : n + 1] + share * running[:n]
-        running[0] *= 1 - share
+    paths, above, below = Paths(share), {}, {}
+    for n in sorted({*at_least, *at_most}):
+        paths.advance(n)
         if n in at_least:
-            above[n] = float(running[at_least[n] :].sum())
-            running[at_least[n] :] = 0
+            above[n] = paths.stop_at_least(at_least[n])
         if n in at_most:
-            below[n] = float(running[: at_most[n] + 1].sum())
-            running[: at_most[n] + 1] = 0
+            below[n] = paths.stop_at_most(at_most[n])
     return above, below
 
 
@@ -44,7 +85,7 @@ def harm_bounds(events: Array, share: float, level: float) -> Array:
     low, high = np.zeros_like(events), events + 1
     while (high - low > 1).any():
         middle = (low + high) // 2
-        rare = bdtrc(middle - 1, events, share) <= level * (1 + 1e-12)
+        rare = bdtrc(middle - 1, events, share) <= level * _SLACK
         low, high = np.where(rare, low, middle), np.where(rare, middle, high)
     return high
 
@@ -79,19 +120,14 @@ def harm_level(first: int, last: int, share: float, alpha: float) -> float:
     return levels[max(0, allowed - 1)]
 
 
-@lru_cache(maxsize=4096)
-def last_case_split(looks: tuple[int, ...], bounds: tuple[int, ...], share: float, n: int) -> int:
-    """The bound for a last look at only n events that keeps the plan's chance of success.
+def last_split(events: tuple[int, ...], earlier: Array, share: float, error: float) -> int:
+    """The last look's largest bound that keeps the chance of success within ``error``.
 
-    ``share`` is the active arm's under the null hypothesis. Returns -1 if no count is safe.
+    ``earlier`` has the bounds of the looks before it. Returns -1 if no count is safe.
     """
-    plan = dict(zip(looks, bounds, strict=True))
-    earlier = {look: bound for look, bound in plan.items() if look <= n}
-
-    def success(at_most: Mapping[int, int]) -> float:
-        return sum(crossing_probabilities(share, {}, at_most)[1].values())
-
-    def success_with(bound: int) -> float:
-        return success({**earlier, n: max(bound, earlier.get(n, -1))})
-
-    return bisect_right(range(n + 1), success(plan), key=success_with) - 1 if n else -1
+    paths = Paths(share)
+    for n, bound in zip(events[:-1], earlier, strict=True):
+        paths.advance(n)
+        error -= paths.stop_at_most(bound)
+    paths.advance(events[-1])
+    return paths.most_within(error + 1e-15)

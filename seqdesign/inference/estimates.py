@@ -1,17 +1,28 @@
-"""Compare two groups of arms in a batch of trials."""
+"""Compare two groups of arms in a batch of trials: what the data say at a look."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from seqdesign.inference import risk
-from seqdesign.inference.intervals import Estimates
-from seqdesign.table import Array
+from seqdesign.inference import fits
+from seqdesign.inference.exposure import events_and_weeks
+from seqdesign.inference.intervals import Estimates, critical_z
+from seqdesign.inference.risk import risk_tables
+from seqdesign.table import Array, Table
 from seqdesign.timescale import TOLERANCE
-from seqdesign.trials import Trials
+from seqdesign.trials import EVERYONE, NO_ARM, Selection, Trials
 
-METHODS = {"cuminc": risk.CUMINC, "cox": risk.COX, "logrank": risk.LOGRANK}
+_ROWS_AT_ONCE = 4_000_000  # of risk tables, at 16 bytes each
+
+
+class Method(NamedTuple):
+    """An estimand and its test. ``logrank`` is Peto's estimate from Mantel's test."""
+
+    estimand: str = "cuminc"  # cuminc, cox, rate or logrank
+    test: str = "wald"  # wald; score for cox; exact for rate
+    min_at_risk: int = 0
+    stratified: bool = False
 
 
 def estimate(
@@ -19,33 +30,182 @@ def estimate(
     active: Sequence[int],
     control: Sequence[int] = (0,),
     *,
+    method: Method = Method(),  # noqa: B008
+    select: Selection = EVERYONE,
     trial: Array | None = None,
     time: Array | float = np.inf,
     lag: Array | float = 0.0,
     horizon: Array | float = np.inf,
-    method: Array | int = risk.CUMINC,
-    flag: int = 0,
-) -> Estimates:
+    level: Array | float = 0.025,
+    null_ve: Array | float = 0.0,
+) -> Table:
     """Run one analysis for each entry of ``trial``, a position in the batch (by default, each).
 
-    An analysis holds those in the per-protocol cohort ``flag`` who entered before calendar time
-    ``time``, followed to then at most. It counts events with lag < follow-up <= horizon.
+    An analysis holds those selected who entered before calendar time ``time``, followed to then at
+    most. It counts events with lag < follow-up <= horizon. The result has the fields of
+    ``Estimates``; ``ve``; the test's ``lower`` and ``upper`` limits at one-sided ``level``; its
+    ``z`` against ``null_ve``; and for ``cuminc`` the fewest ``at_risk`` in a group at any event.
     """
     trial = np.arange(len(trials)) if trial is None else trial
-    time, lag, horizon, method = (
-        np.full(len(trial), values, dtype)
-        for values, dtype in ((time, float), (lag, float), (horizon, float), (method, np.int64))
-    )
-    sizes = trials.layout.sizes
-    group_of_arm = np.full(len(sizes), 2)
-    group_of_arm[list(control)], group_of_arm[list(active)] = 0, 1
+    asked = {"time": time, "lag": lag, "horizon": horizon, "level": level, "null_ve": null_ve}
+    given = Table({name: np.full(len(trial), value, float) for name, value in asked.items()})
+    order = np.lexsort((given["time"], trial))
+    analyses = Table(given, trial=trial.astype(np.int64)).take(order)
+    flag = trials.layout.flag(select.missed_dose)
+    data = _Data.of(trials.only(select), active, control, flag, method.stratified)
 
-    order = np.lexsort((time, trial))
-    analyses = [values[order] for values in (trial, time, lag, horizon, method)]
-    groups = float(trials.layout.follow_up), group_of_arm, flag
-    arguments: list[Any] = [*trials.columns, *groups, *analyses, TOLERANCE]
-    results = np.empty((4, len(trial)))
-    results[:, order] = risk.compare_groups(*arguments)
-    size_ratio = sum(sizes[arm] for arm in control) / sum(sizes[arm] for arm in active)
-    counts = results[:2].astype(np.int64)
-    return Estimates(counts[0], counts[1], results[2], results[3], np.full(len(trial), size_ratio))
+    sizes = trials.layout.sizes
+    planned = sum(sizes[arm] for arm in control) / sum(sizes[arm] for arm in active)
+    step = max(1, len(trial))
+    if method.estimand != "rate":
+        step = max(1, _ROWS_AT_ONCE * len(trials) // (1 + int(np.count_nonzero(trials.event))))
+    found = Table.stack(
+        _with_test(_FITS[method.estimand](data, part, method), part, method, planned)
+        for start in range(0, max(1, len(trial)), step)
+        for part in [Table({name: v[start : start + step] for name, v in analyses.items()})]
+    )
+    return found.take(np.argsort(order))
+
+
+def at_level(found: Table, method: Method, level: float) -> Table:
+    """Those results whose limits at another level need no data, with these limits."""
+    found = found.take(np.flatnonzero(~_by_score(found, method)))
+    estimates = Estimates.from_table(found)
+    limits = estimates.exact_interval if method.test == "exact" else estimates.interval
+    found["lower"], found["upper"] = limits(level)
+    return found
+
+
+def exposure(trials: Trials, active: Sequence[int], time: Array) -> Array:
+    """Events, person-weeks and participants in each trial by its ``time``, in these arms and 0."""
+    analyses = Table.of(trial=np.arange(len(trials)), time=time, lag=0.0, horizon=np.inf)
+    return _Data.of(trials, active, (0,), 0, False).exposure(analyses).sum(axis=(2, 3))
+
+
+class _Data(NamedTuple):
+    """Participants as the kernels take them. Each stratum of a trial is passed as a trial."""
+
+    columns: tuple[Array, ...]
+    follow_up: float
+    group_of_arm: Array
+    flag: int
+    n_strata: int
+
+    @classmethod
+    def of(
+        cls, trials: Trials, active: Sequence[int], control: Sequence[int], flag: int, split: bool
+    ) -> "_Data":
+        groups = np.full(NO_ARM + 1, 2)
+        groups[list(control)], groups[list(active)] = 0, 1
+        parts = trials.by_stratum if split else trials
+        return cls(
+            parts.columns, float(trials.layout.follow_up), groups, flag, len(parts) // len(trials)
+        )
+
+    def tables(self, analyses: Table) -> tuple[Array, Array, Array]:
+        """``risk_tables``, with a table for each stratum of each analysis in turn."""
+        asked: list[Any] = [analyses["time"], analyses["lag"], analyses["horizon"], TOLERANCE]
+        people: list[Any] = [*self.columns, self.follow_up, self.group_of_arm, self.flag]
+        found = [
+            risk_tables(*[*people, analyses["trial"] * self.n_strata + stratum, *asked])
+            for stratum in range(self.n_strata)
+        ]
+        if self.n_strata == 1:
+            return found[0]
+        rows, ends, held = zip(*found, strict=True)
+        lengths = np.diff(ends, axis=1)
+        table_of_row = np.repeat(np.arange(lengths.size) % lengths.shape[1], lengths.ravel())
+        in_turn = np.concatenate(rows)[np.argsort(table_of_row, kind="stable")]
+        return in_turn, np.append(0, np.cumsum(lengths.T)), np.ravel(held, "F")
+
+    def whole_tables(self, analyses: Table) -> tuple[Array, Array]:
+        rows, ends, _ = self.tables(analyses)
+        return rows, ends[:: self.n_strata].copy()
+
+    def exposure(self, analyses: Table) -> Array:
+        """``events_and_weeks``, by analysis, stratum and group."""
+        found = np.zeros((3, analyses.n_rows, self.n_strata, 2))
+        people: list[Any] = [*self.columns, self.group_of_arm, self.flag]
+        for lag in np.unique(analyses["lag"]):
+            for horizon in np.unique(analyses["horizon"]):
+                rows = np.flatnonzero((analyses["lag"] == lag) & (analyses["horizon"] == horizon))
+                trial, time = analyses["trial"][rows] * self.n_strata, analyses["time"][rows]
+                for stratum in range(self.n_strata):
+                    arguments = [*people, trial + stratum, time, lag, horizon, TOLERANCE]
+                    found[:, rows, stratum] = events_and_weeks(*arguments)
+        return found
+
+
+def _counted(events: Array, **columns: Array) -> Table:
+    control, arm = events.astype(np.int64)
+    return Table(control_events=control, arm_events=arm, **columns)
+
+
+@np.errstate(divide="ignore", invalid="ignore")
+def _cuminc(data: _Data, analyses: Table, method: Method) -> Table:
+    """F = 1 - exp(-H) for the Nelson-Aalen H, averaged over strata by their pooled size."""
+    rows, ends, held = data.tables(analyses)
+    sums = fits.nelson_aalen(rows, ends, method.min_at_risk).reshape(4, -1, data.n_strata, 2)
+    events, hazard, hazard_variance, at_risk = sums
+    weight = held.reshape(-1, data.n_strata, 1) if data.n_strata > 1 else 1.0
+    incidence = (weight * -np.expm1(-hazard)).sum(axis=1)
+    variance = (np.square(weight) * np.exp(-2 * hazard) * hazard_variance).sum(axis=1)
+    return _counted(
+        events.sum(axis=1).T,
+        log_ratio=np.log(incidence[:, 1]) - np.log(incidence[:, 0]),
+        variance=(variance / incidence**2).sum(axis=1),
+        at_risk=at_risk.min(axis=(1, 2)),
+    )
+
+
+@np.errstate(divide="ignore", over="ignore")
+def _cox(data: _Data, analyses: Table, method: Method) -> Table:
+    asked = method.test == "score", critical_z(analyses["level"]), np.log(1 - analyses["null_ve"])
+    rows, ends = data.whole_tables(analyses)
+    found = fits.cox(rows, ends, *asked)
+    log_ratio, variance, low, high, z = found[2:]
+    score = {"score_lower": 1 - np.exp(high), "score_upper": 1 - np.exp(low), "score_z": z}
+    return _counted(found[:2], log_ratio=log_ratio, variance=variance, **score)
+
+
+@np.errstate(divide="ignore", invalid="ignore")
+def _logrank(data: _Data, analyses: Table, method: Method) -> Table:
+    found = fits.logrank(*data.whole_tables(analyses))
+    return _counted(found[:2], log_ratio=found[2] / found[3], variance=1 / found[3])
+
+
+@np.errstate(divide="ignore", invalid="ignore")
+def _rate(data: _Data, analyses: Table, method: Method) -> Table:
+    """Mantel and Haenszel's rate ratio, with the variance of Greenland and Robins (1985)."""
+    events, weeks, _ = data.exposure(analyses)
+    shares = np.nan_to_num(weeks / weeks.sum(axis=2, keepdims=True))
+    control, active = (events * shares[:, :, ::-1]).sum(axis=1).T
+    return _counted(
+        events.sum(axis=1).T,
+        log_ratio=np.log(active / control),
+        variance=(events.sum(axis=2) * shares.prod(axis=2)).sum(axis=1) / (active * control),
+        size_ratio=np.divide(*weeks.sum(axis=1).T),
+    )
+
+
+_FITS = {"cuminc": _cuminc, "cox": _cox, "logrank": _logrank, "rate": _rate}
+
+
+def _by_score(found: Table, method: Method) -> Array:
+    """Wald's interval is the whole line where Cox's likelihood has no maximum."""
+    return (np.isinf(found["log_ratio"]) | (method.test == "score")) & (method.estimand == "cox")
+
+
+def _with_test(found: Table, analyses: Table, method: Method, planned_ratio: float) -> Table:
+    found.setdefault("size_ratio", np.full(analyses.n_rows, planned_ratio))
+    both = (found["control_events"] > 0) & (found["arm_events"] > 0)
+    if method.estimand != "logrank":
+        found["log_ratio"][~both] = found["variance"][~both] = np.nan
+    estimates, exact = Estimates.from_table(found), method.test == "exact"
+    lower, upper = (estimates.exact_interval if exact else estimates.interval)(analyses["level"])
+    tested = Table(lower=lower, upper=upper, z=estimates.z(analyses["null_ve"], exact))
+    if method.estimand == "cox":
+        for name, values in tested.items():
+            np.copyto(values, found[f"score_{name}"], where=_by_score(found, method))
+    at_risk = found.get("at_risk", np.full(analyses.n_rows, np.inf))
+    return Table(estimates.to_table(), ve=estimates.ve, **tested, at_risk=at_risk)

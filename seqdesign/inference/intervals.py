@@ -1,19 +1,17 @@
-"""VE and its interval, from event counts and a log ratio."""
+"""VE, its interval and its test, from event counts and a log ratio."""
 
 from dataclasses import dataclass, fields
-from statistics import NormalDist
 from typing import Any
 
 import numpy as np
+from scipy.special import bdtr, betaincinv, ndtri
 
 from seqdesign.table import Array, Table
 
 
 def critical_z(level: Array | float) -> Array:
     """The normal quantile with one-sided probability ``level`` above it; infinite at level 0."""
-    levels, where = np.unique(level, return_inverse=True)
-    z = np.array([-NormalDist().inv_cdf(p) if p > 0 else np.inf for p in levels])
-    return z[where].reshape(np.shape(level))
+    return -ndtri(level)
 
 
 @dataclass(frozen=True)
@@ -24,7 +22,7 @@ class Estimates:
     arm_events: Array
     log_ratio: Array  # NaN unless both groups have events
     variance: Array
-    size_ratio: Array  # the control's planned size over the active group's
+    size_ratio: Array  # the control's planned size, or for rates its person-time, over the arm's
 
     @classmethod
     def from_table(cls, table: Table) -> "Estimates":
@@ -52,6 +50,33 @@ class Estimates:
                 self._by_case(lower, 1 - self.size_ratio * (1 - c) / c, -np.inf),
                 self._by_case(upper, 1.0, 1 - self.size_ratio * c / (1 - c)),
             )
+
+    def exact_interval(self, level: Array | float) -> tuple[Array, Array]:
+        """From Clopper and Pearson's (1934) interval for the active group's share of the events."""
+        # Trials repeat the same few splits, and each quantile takes microseconds.
+        levels, which = np.unique(
+            np.broadcast_to(level, self.arm_events.shape), return_inverse=True
+        )
+        base = 1 + max(self.control_events.max(initial=0), self.arm_events.max(initial=0))
+        cases = (which * base + self.control_events) * base + self.arm_events
+        _, first, case = np.unique(cases, return_index=True, return_inverse=True)
+        d_0, d_1, tail = self.control_events[first], self.arm_events[first], levels[which[first]]
+        with np.errstate(divide="ignore", invalid="ignore"):
+            lower = 1 - self.size_ratio * (1 / betaincinv(d_0, d_1 + 1, tail) - 1)[case]
+            upper = 1 - self.size_ratio / (1 / betaincinv(d_1, d_0 + 1, tail) - 1)[case]
+        return self._by_case(lower, lower, -np.inf), self._by_case(upper, 1.0, upper)
+
+    def z(self, null_ve: Array | float, exact: bool = False) -> Array:
+        """The statistic that goes with the interval, positive where VE is above ``null_ve``."""
+        total, ratio = self.control_events + self.arm_events, 1 - np.asarray(null_ve)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            share = ratio / (ratio + self.size_ratio)
+            if exact:
+                return np.where(total > 0, -ndtri(bdtr(self.arm_events, total, share)), np.nan)
+            wald = (np.log(ratio) - self.log_ratio) / np.sqrt(self.variance)
+            if np.isfinite(self.log_ratio).all():
+                return wald
+            return self._by_case(wald, -ndtri((1 - share) ** total), ndtri(share**total))
 
     def rejects(self, null_ve: float, level: float) -> Array:
         """Whether the lower limit is above the null value. No estimate rejects nothing."""

@@ -1,76 +1,14 @@
-"""The compiled loops that build risk tables and compare two groups on them.
+"""The compiled loops that build risk tables.
 
-A risk table has a column for each distinct follow-up time of an event, and a row for each group:
-0 for the reference and 1 for the group compared with it.
+A risk table has a row for each distinct follow-up time of an event. It holds the numbers at risk in
+group 0, the reference, and in group 1, and then their numbers of events. While one is being built,
+the times are its columns.
 """
-
-import math
 
 import numpy as np
 
 from seqdesign.compiled import kernel
 from seqdesign.table import Array
-
-CUMINC, COX, LOGRANK = range(3)
-
-_LARGEST_LOG_RATIO = 30.0
-
-
-@kernel
-def cumulative_incidence_ratio(at_risk: Array, events: Array, first: int, stop: int) -> tuple:
-    """The log ratio of F = 1 - exp(-H) for the Nelson-Aalen H, and its delta-method variance."""
-    log_ratio, variance = 0.0, 0.0
-    for group in range(2):
-        hazard, hazard_variance = 0.0, 0.0
-        for k in range(first, stop):
-            if events[group, k]:
-                hazard += events[group, k] / at_risk[group, k]
-                hazard_variance += events[group, k] / at_risk[group, k] ** 2
-        incidence = -math.expm1(-hazard)
-        log_ratio += (2 * group - 1) * math.log(incidence)
-        variance += math.exp(-2 * hazard) * hazard_variance / incidence**2
-    return log_ratio, variance
-
-
-@kernel
-def cox_efron(at_risk: Array, events: Array, first: int, stop: int) -> tuple:
-    """The log hazard ratio by Newton's method on Efron's (1977) likelihood, and its variance."""
-    observed = events[1, first:stop].sum() / events[0, first:stop].sum()
-    beta, information = math.log(observed * (at_risk[0, first] + 1) / (at_risk[1, first] + 1)), 0.0
-    low, high = -_LARGEST_LOG_RATIO, _LARGEST_LOG_RATIO
-    for _ in range(100):
-        ratio, score, information = math.exp(beta), 0.0, 0.0
-        for k in range(first, stop):
-            tied = events[0, k] + events[1, k]
-            score += events[1, k]
-            for j in range(tied):
-                gone = j / tied if j else 0.0
-                weight = ratio * (at_risk[1, k] - gone * events[1, k])
-                share = weight / (weight + at_risk[0, k] - gone * events[0, k])
-                score -= share
-                information += share * (1 - share)
-        if information <= 0:  # the groups are never at risk together
-            return np.nan, np.nan
-        step = score / information
-        if abs(step) < 1e-10 or high - low < 1e-10:
-            break
-        # The score falls as beta rises, so its sign brackets the root when a step overshoots.
-        low, high = (beta, high) if score > 0 else (low, beta)
-        beta = beta + step if low < beta + step < high else (low + high) / 2
-    return beta, 1 / information
-
-
-@kernel
-def logrank(at_risk: Array, events: Array, first: int, stop: int) -> tuple:
-    """(O - E) / V and 1 / V for group 1, with the hypergeometric variance V (Mantel, 1966)."""
-    excess, variance = 0.0, 0.0
-    for k in range(first, stop):
-        tied, total = events[0, k] + events[1, k], at_risk[0, k] + at_risk[1, k]
-        if tied and total > 1:
-            share = at_risk[1, k] / total
-            excess += events[1, k] - tied * share
-            variance += tied * share * (1 - share) * (total - tied) / (total - 1)
-    return excess / variance, 1 / variance
 
 
 @kernel
@@ -139,7 +77,7 @@ def _columns(left_at: Array, had_event: Array, tolerance: float) -> tuple[Array,
 
 
 @kernel
-def compare_groups(
+def risk_tables(
     offsets: Array,
     arm: Array,
     entry: Array,
@@ -153,19 +91,18 @@ def compare_groups(
     time: Array,
     lag: Array,
     horizon: Array,
-    method: Array,
     tolerance: float,
-) -> Array:
-    """Run analyses, given in order of trial and time, on participants in order of entry.
+) -> tuple[Array, Array, Array]:
+    """Tables for analyses in order of trial and time, on participants in order of entry.
 
-    Arms in neither group take no part, nor do participants without ``flag``. Returns, for each
-    analysis, the events in each group, the log ratio and its variance.
+    Arms in neither group take no part, nor do participants without ``flag``. Returns the tables'
+    rows end to end, where each table ends, and the participants in each analysis.
 
     At calendar time t, those at risk at follow-up time s are the ones who entered by t - s, less
-    the ones among them who left before s. As t grows each column of the table only takes in
-    further entrants, so more looks add little work.
+    the ones among them who left before s.
     """
-    results = np.full((4, len(trial)), np.nan)
+    rows, ends = np.empty((16 * len(trial), 4), np.int32), np.zeros(len(trial) + 1, np.int64)
+    held = np.zeros(len(trial), np.int64)
     most = 1
     for i in range(len(offsets) - 1):
         most = max(most, offsets[i + 1] - offsets[i] + 1)
@@ -194,36 +131,62 @@ def compare_groups(
         taken = np.zeros(len(times), np.int64)
         lows = _counts_up_to(times, lag[first:stop] + tolerance)
         highs = _counts_up_to(times, horizon[first:stop] + tolerance)
+        entered_by = _counts_up_to(entries, time[first:stop] - tolerance)
+        # Advancing reads every leaver once for each column, and rebuilding once for each look.
+        in_steps = len(times) < 16 * (stop - first)
         for q in range(first, stop):
             if q == first or time[q] > time[q - 1]:
-                now = time[q] + tolerance
-                _advance(
-                    now, entries, before, times, lasts, group, had_event, taken, at_risk, events
-                )
-            low, high = (lows[q - first] if lag[q] > 0 else 0), highs[q - first]
-            events_0, events_1 = 0, 0
+                entered = _counts_up_to(entries, time[q] + tolerance - times)
+                if in_steps:
+                    _advance(entered, before, lasts, group, had_event, taken, at_risk, events)
+                else:
+                    _rebuild(entered, before, lasts, group, had_event, at_risk, events)
+            held[q] = before[entered_by[q - first], 0] + before[entered_by[q - first], 1]
+            low, high, n = (lows[q - first] if lag[q] > 0 else 0), highs[q - first], ends[q]
+            if n + high - low > len(rows):
+                rows = np.concatenate((rows[:n], np.empty((2 * n + high - low, 4), np.int32)))
             for k in range(low, high):
-                events_0 += events[0, k]
-                events_1 += events[1, k]
-            results[0, q], results[1, q] = events_0, events_1
-            if method[q] == LOGRANK:
-                results[2, q], results[3, q] = logrank(at_risk, events, low, high)
-            elif events_0 and events_1 and method[q] == COX:
-                results[2, q], results[3, q] = cox_efron(at_risk, events, low, high)
-            elif events_0 and events_1:
-                results[2, q], results[3, q] = cumulative_incidence_ratio(
-                    at_risk, events, low, high
-                )
+                rows[n, 0], rows[n, 1] = at_risk[0, k], at_risk[1, k]
+                rows[n, 2], rows[n, 3] = events[0, k], events[1, k]
+                n += events[0, k] + events[1, k] > 0
+            ends[q + 1] = n
         first = stop
-    return results
+    return rows[: ends[-1]], ends, held
+
+
+@kernel
+def _rebuild(
+    entered: Array,
+    before: Array,
+    lasts: Array,
+    group: Array,
+    had_event: Array,
+    at_risk: Array,
+    events: Array,
+) -> None:
+    """Fill a table whose column k holds the first ``entered[k]`` rows, in one pass."""
+    events[:] = 0
+    reach = len(entered)  # the columns that hold leaver j
+    gone = np.zeros((2, reach + 1), np.int64)  # as differences from one column to the next
+    for j in range(len(lasts)):
+        while reach and before[entered[reach - 1], 2] <= j:
+            reach -= 1
+        if lasts[j] <= reach:
+            gone[group[j], lasts[j]] += 1
+            gone[group[j], reach] -= 1
+            if had_event[j]:
+                events[group[j], lasts[j] - 1] += 1
+    for g in range(2):
+        so_far = 0
+        for k in range(len(entered)):
+            so_far += gone[g, k]
+            at_risk[g, k] = before[entered[k], g] - so_far
 
 
 @kernel
 def _advance(
-    now: float,
-    entries: Array,
+    entered: Array,
     before: Array,
-    times: Array,
     lasts: Array,
     group: Array,
     had_event: Array,
@@ -231,9 +194,8 @@ def _advance(
     at_risk: Array,
     events: Array,
 ) -> None:
-    """Bring a risk table up to calendar time ``now``. Column k holds ``taken[k]`` rows so far."""
-    entered = _counts_up_to(entries, now - times)
-    for k in range(len(times)):
+    """As ``_rebuild``, for a table whose column k already holds ``taken[k]`` rows."""
+    for k in range(len(entered)):
         old, new = taken[k], entered[k]
         if new == old:
             continue

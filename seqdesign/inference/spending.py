@@ -19,19 +19,35 @@ _REACH = 9.0  # standard deviations beyond which a normal density is left out
 _CLOSEST = 1e-6  # looks nearer than this, relative to their information, see the same data
 
 
-def spent(kind: str, alpha: float, information: float, gamma: float | None = None) -> float:
-    """The one-sided alpha spent by an information fraction.
+def _obrien_fleming(error: float, fraction: float, _: float) -> float:
+    return math.erfc(-NormalDist().inv_cdf(error / 2) / math.sqrt(2 * fraction))
 
-    The first two kinds are those of Lan and DeMets (1983), the third is the family of Hwang, Shih
-    and DeCani (1990).
-    """
-    if information <= 0 or information >= 1:
-        return alpha if information >= 1 else 0.0
-    if kind == "obrien_fleming":
-        return math.erfc(-NormalDist().inv_cdf(alpha / 2) / math.sqrt(2 * information))
-    if kind == "pocock":
-        return alpha * math.log1p((math.e - 1) * information)
-    return alpha * (math.expm1(-gamma * information) / math.expm1(-gamma) if gamma else information)
+
+def _pocock(error: float, fraction: float, _: float) -> float:
+    return error * math.log1p((math.e - 1) * fraction)
+
+
+def _hwang_shih_decani(error: float, fraction: float, gamma: float) -> float:
+    return error * (math.expm1(-gamma * fraction) / math.expm1(-gamma) if gamma else fraction)
+
+
+def _power(error: float, fraction: float, rho: float) -> float:
+    return error * fraction**rho
+
+
+_FUNCTIONS = {
+    "obrien_fleming": _obrien_fleming,  # these two are those of Lan and DeMets (1983)
+    "pocock": _pocock,
+    "hwang_shih_decani": _hwang_shih_decani,  # 1990
+    "power": _power,  # Kim and DeMets (1987)
+}
+
+
+def spent(kind: str, error: float, fraction: float, parameter: float | None = None) -> float:
+    """The part of a one-sided error that is spent by an information fraction."""
+    if fraction <= 0 or fraction >= 1:
+        return error if fraction >= 1 else 0.0
+    return _FUNCTIONS[kind](error, fraction, parameter or 0.0)
 
 
 def complete_plan(
@@ -44,6 +60,20 @@ def complete_plan(
     bounds = np.array([p if math.isnan(p) else _quantile(p) for p in levels])
     crossed = _integrate(np.array(information, float), bounds, np.array(totals, float))
     return np.array([math.erfc(z / math.sqrt(2)) / 2 for z in bounds]), crossed
+
+
+def between_bounds(
+    information: Array, drift: float, lower: Array, upper: Array, totals: Array
+) -> tuple[Array, Array, Array]:
+    """The lower z-bounds, and the chance of having left by each look: below, and above.
+
+    The looks are distinct, and z has mean ``drift`` times the root of the information. Where
+    ``lower`` is NaN, the bound is the one that brings the chance below up to ``totals``.
+    """
+    shift = drift * np.sqrt(information)
+    lower = lower - shift
+    below, above = _integrate_between(information.astype(float), lower, upper - shift, totals)
+    return lower + shift, below, above
 
 
 def _quantile(level: float) -> float:
@@ -73,6 +103,27 @@ def _solve(target: float, scale: float, scores: Array, masses: Array, spread: fl
 
 
 @kernel
+def _carry(
+    scores: Array, masses: Array, spread: float, bottom: float, top: float, finest: float
+) -> tuple[Array, Array]:
+    """The paths that a normal step leaves between ``bottom`` and ``top``."""
+    panels = max(1, math.ceil((top - bottom) / (2 * finest)))
+    half = max(0.0, top - bottom) / panels / 2
+    new_scores, new_masses = np.empty(8 * panels), np.zeros(8 * panels)
+    near = 0
+    for i in range(8 * panels):
+        score = new_scores[i] = bottom + half * (2 * (i // 8) + 1 + _NODES[i % 8])
+        while near < len(scores) and scores[near] < score - _REACH * spread:
+            near += 1
+        j = near
+        while j < len(scores) and scores[j] <= score + _REACH * spread:
+            new_masses[i] += masses[j] * math.exp(-(((score - scores[j]) / spread) ** 2) / 2)
+            j += 1
+        new_masses[i] *= half * _WEIGHTS[i % 8] / (spread * math.sqrt(2 * math.pi))
+    return new_scores, new_masses
+
+
+@kernel
 def _integrate(information: Array, bounds: Array, totals: Array) -> Array:
     """Fill in the NaN z-bounds, and return the cumulative crossing probabilities."""
     crossed = np.zeros(len(information))
@@ -92,23 +143,31 @@ def _integrate(information: Array, bounds: Array, totals: Array) -> Array:
             lowest = min(lowest, bounds[k])
             crossed[k] = before + (_beyond(lowest * scale, scores, masses, spread) if now else 0.0)
         if now > 0 and stop < len(information):
-            bottom, top = -_REACH * scale, min(lowest, _REACH) * scale
             finest = min(spread, math.sqrt(information[stop] - now))
-            panels = max(1, math.ceil((top - bottom) / (2 * finest)))
-            half = (top - bottom) / panels / 2
-            new_scores, new_masses = np.empty(8 * panels), np.zeros(8 * panels)
-            near = 0
-            for i in range(8 * panels):
-                score = new_scores[i] = bottom + half * (2 * (i // 8) + 1 + _NODES[i % 8])
-                while near < len(scores) and scores[near] < score - _REACH * spread:
-                    near += 1
-                j = near
-                while j < len(scores) and scores[j] <= score + _REACH * spread:
-                    new_masses[i] += masses[j] * math.exp(
-                        -(((score - scores[j]) / spread) ** 2) / 2
-                    )
-                    j += 1
-                new_masses[i] *= half * _WEIGHTS[i % 8] / (spread * math.sqrt(2 * math.pi))
-            scores, masses, start = new_scores, new_masses, now
+            ends = -_REACH * scale, min(lowest, _REACH) * scale
+            (scores, masses), start = _carry(scores, masses, spread, *ends, finest), now
         before, first = crossed[stop - 1], stop
     return crossed
+
+
+@kernel
+def _integrate_between(
+    information: Array, lower: Array, upper: Array, totals: Array
+) -> tuple[Array, Array]:
+    """``between_bounds`` with no drift. It fills in ``lower``."""
+    below, above = np.zeros(len(information)), np.zeros(len(information))
+    scores, masses, start = np.zeros(1), np.ones(1), 0.0
+    for k, now in enumerate(information):
+        scale, spread = math.sqrt(now), math.sqrt(now - start)
+        if math.isnan(lower[k]):
+            left = totals[k] - below.sum()
+            lower[k] = -_solve(left, scale, -scores, masses, spread) if left > 0 else -np.inf
+            lower[k] = min(lower[k], upper[k])
+        below[k] = _beyond(-lower[k] * scale, -scores, masses, spread)
+        above[k] = _beyond(max(lower[k], upper[k]) * scale, scores, masses, spread)
+        if k + 1 < len(information):
+            finest = min(spread, math.sqrt(information[k + 1] - now))
+            bottom = min(max(lower[k], -_REACH), _REACH) * scale
+            top = max(min(upper[k], _REACH), -_REACH) * scale
+            (scores, masses), start = _carry(scores, masses, spread, bottom, top, finest), now
+    return np.cumsum(below), np.cumsum(above)

@@ -1,23 +1,30 @@
 """Apply a monitoring plan to a batch of trials.
 
 When the looks fall depends on the events but not on earlier verdicts. So every look is placed
-first, all are estimated in one pass over each trial, and the earliest crossing then decides.
+first, many are estimated in one pass over each trial, and the earliest crossing then decides.
 """
 
 from collections import defaultdict
 
 import numpy as np
 
-from seqdesign.inference.estimates import METHODS, estimate
-from seqdesign.inference.intervals import Estimates
+from seqdesign.inference.estimates import Method, at_level, estimate
+from seqdesign.monitoring.boundaries.lines import crosses
+from seqdesign.monitoring.cohorts import method_of, selection_of
 from seqdesign.monitoring.events import Events
 from seqdesign.monitoring.exits import last_times
 from seqdesign.monitoring.outcomes import EFFICACY, HARM, INCONCLUSIVE, Outcomes
-from seqdesign.monitoring.rules import ArmPlan, Test
-from seqdesign.spec.monitoring import EfficacyRule, Monitoring, one_sided
+from seqdesign.monitoring.rules import ArmPlan, Review
+from seqdesign.spec.monitoring import Monitoring
+from seqdesign.spec.respelled import one_sided
 from seqdesign.table import Array, Table
 from seqdesign.timescale import TOLERANCE
-from seqdesign.trials import Trials
+from seqdesign.trials import Selection, Trials
+
+_FIRST_PASS = 48  # looks of a rule; later ones are estimated only in trials that are still running
+_ESTIMATE = ("control_events", "arm_events", "ve", "lower", "upper", "log_ratio", "variance")
+
+Looks = list[list[Table]]  # by review and analysis, with a row for each look of each trial
 
 
 def monitor(trials: Trials, monitoring: Monitoring) -> Outcomes:
@@ -37,7 +44,8 @@ def monitor(trials: Trials, monitoring: Monitoring) -> Outcomes:
         )
     parts = [part for batch in trials.batches() for part in _monitor_batch(batch, monitoring)]
     arms, looks = (Table.stack(tables) for tables in zip(*parts, strict=True))
-    return Outcomes(arms.sorted_by("trial", "arm"), looks, monitoring.stage1)
+    analysis = monitoring.stage1, monitoring.min_at_risk or 0, monitoring.stratified
+    return Outcomes(arms.sorted_by("trial", "arm"), looks, *analysis)
 
 
 def _monitor_batch(trials: Trials, monitoring: Monitoring) -> list[tuple[Table, Table]]:
@@ -54,165 +62,176 @@ def _monitor_batch(trials: Trials, monitoring: Monitoring) -> list[tuple[Table, 
         for horizon in (monitoring.stage1 or layout.follow_up, layout.follow_up)
     ]
     results = []
-    for arm in layout.active_arms:
-        stage1_end, last_exit = (times[:, [0, arm]].max(axis=1) for times in exits)
-        plan = ArmPlan(monitoring, layout, arm, events.of_arms(0, arm), stage1_end, last_exit)
-        results.append(_monitor_arm(trials, plan))
+    for arms in monitoring.comparisons(len(layout.active_arms)):
+        stage1_end, last_exit = (times[:, [0, *arms]].max(axis=1) for times in exits)
+        plan = ArmPlan(monitoring, layout, arms, events.of_arms(0, *arms), stage1_end, last_exit)
+        ends, looks = _monitor_arm(trials, plan)
+        for arm in arms:  # those of a pool share its results
+            results.append(
+                (
+                    Table(ends, arm=np.full(ends.n_rows, arm)),
+                    Table(looks, arm=np.full(looks.n_rows, arm)),
+                )
+            )
     return results
 
 
 def _monitor_arm(trials: Trials, plan: ArmPlan) -> tuple[Table, Table]:
-    tests, harm = plan.tests(), plan.harm_times()
-    end = _end_of_monitoring(plan, tests)
+    reviews, harm = plan.reviews(), plan.harm_times()
+    end = _end_of_monitoring(plan, reviews)
     if plan.monitoring.group_sequential:
         harm[harm > end + TOLERANCE] = np.inf
-    looks = _estimate_looks(trials, plan, tests, harm)
+    looks, stops = _hold_looks(trials, plan, reviews, harm)
 
     # Harm has rank 0. A later rule decides only if it crosses strictly earlier.
     time, rank, look = harm, np.zeros(len(trials), int), np.zeros(len(trials), int)
-    for position, (test, tables) in enumerate(zip(tests, looks, strict=True), start=1):
-        stop_times = np.where(_stops(test, tables), test.times, np.inf)
+    for position, (review, stop_times) in enumerate(zip(reviews, stops, strict=True), start=1):
         earlier = stop_times.min(axis=1) < time - TOLERANCE
         time = np.where(earlier, stop_times.min(axis=1), time)
         rank[earlier] = position
-        look[earlier] = (stop_times.argmin(axis=1) + 1 + test.earlier_looks)[earlier]
+        look[earlier] = (stop_times.argmin(axis=1) + 1 + review.earlier_looks)[earlier]
 
-    stopped = np.isfinite(time)
+    stopped, schedules = np.isfinite(time), plan.schedules
     passed_stage1 = plan.monitoring.efficacy and not plan.monitoring.group_sequential
-    names = [HARM, *(test.outcome for test in tests), EFFICACY if passed_stage1 else INCONCLUSIVE]
+    names = [HARM, *(r.outcome for r in reviews), EFFICACY if passed_stage1 else INCONCLUSIVE]
     rank[~stopped] = len(names) - 1
     arms = Table.of(
         trial=trials.numbers,
-        arm=plan.arm,
+        arm=0,
         outcome=np.array(names)[rank],
         time=np.where(stopped, time, end),
         look=look,
-        first_look_events=plan.non_efficacy_looks.first_count if plan.non_efficacy_looks else 0,
-        target_reached=~plan.efficacy_looks.cut_short if plan.efficacy_looks else True,
+        first_look_events=schedules["non_efficacy"].first_count
+        if plan.monitoring.non_efficacy
+        else 0,
+        target_reached=~schedules["efficacy"].cut_short if "efficacy" in schedules else True,
         stage1_end=plan.stage1_end,
         last_exit=plan.last_exit,
     )
-    arms.update(_reported(trials, plan, tests, looks, arms["time"]))
-    return arms, _held(trials, plan, tests, looks, time, rank)
+    arms.update(_reported(trials, plan, reviews, looks, arms["time"]))
+    arms["at_risk"] = _fewest_at_risk(looks, time, rank, arms["at_risk"])
+    return arms, _held(trials, reviews, looks, time, rank)
 
 
-def _end_of_monitoring(plan: ArmPlan, tests: list[Test]) -> Array:
+def _end_of_monitoring(plan: ArmPlan, reviews: list[Review]) -> Array:
     """When an arm that crosses nothing is decided."""
     if not plan.monitoring.group_sequential:
         return plan.last_exit
-    times = np.hstack([test.times for test in tests])
+    times = np.hstack([review.times for review in reviews])
     return times.max(axis=1, where=np.isfinite(times), initial=0.0)
 
 
+def _hold_looks(
+    trials: Trials, plan: ArmPlan, reviews: list[Review], harm: Array
+) -> tuple[Looks, list[Array]]:
+    """The looks before any harm stop, and for each review the times of those that stop the arm."""
+    passes: list[Looks] = []
+    stops = [np.full(review.times.shape, np.inf) for review in reviews]
+    first, last, until = 0, _FIRST_PASS, harm - TOLERANCE
+    while not passes or any((r.times[:, first:] < until[:, None]).any() for r in reviews):
+        places = [np.nonzero(review.times[:, first:last] < until[:, None]) for review in reviews]
+        places = [(trial, column + first) for trial, column in places]
+        passes.append(_estimate_looks(trials, plan, reviews, places))
+        for review, tables, at, times in zip(reviews, passes[-1], places, stops, strict=True):
+            stopping = np.all([table["met"] for table in tables], axis=0) != review.stops_unless_met
+            times[at] = np.where(stopping, review.times[at], np.inf)
+            until = np.minimum(until, times.min(axis=1) + 2 * TOLERANCE)
+        first, last = last, 4 * last
+    if len(passes) == 1:
+        return passes[0], stops
+    by_review = zip(*passes, strict=True)
+    return [[Table.stack(t) for t in zip(*parts, strict=True)] for parts in by_review], stops
+
+
 def _estimate_looks(
-    trials: Trials, plan: ArmPlan, tests: list[Test], harm: Array
-) -> list[list[Table]]:
-    """For each analysis of each test, a table with a row for each look before any harm stop."""
-    looks: list[list[Table]] = []
-    by_flag: dict[int, list[tuple[Table, Table]]] = defaultdict(list)
-    for test in tests:
-        trial, column = np.nonzero(test.times < harm[:, None] - TOLERANCE)
-        time = test.times[trial, column]
-        looks.append([Table(trial=trial, column=column, time=time) for _ in test.analyses])
-        for table, (name, estimand) in zip(looks[-1], test.analyses, strict=True):
-            cohort = plan.monitoring.cohort(name)
+    trials: Trials, plan: ArmPlan, reviews: list[Review], places: list[tuple[Array, ...]]
+) -> Looks:
+    """The estimates and verdicts at these places. Analyses that can share a pass do."""
+    looks: Looks = []
+    passes: dict[tuple[Method, Selection], list[tuple[Table, Table, Table]]] = defaultdict(list)
+    for review, at in zip(reviews, places, strict=True):
+        time = review.times[at]
+        looks.append([Table(trial=at[0], column=at[1], time=time) for _ in review.analyses])
+        for table, (name, method, whole) in zip(looks[-1], review.analyses, strict=True):
+            cohort, shape = plan.monitoring.cohort(name), review.times.shape
+            line = Table({k: np.broadcast_to(values, shape)[at] for k, values in whole.items()})
             request = Table.of(
-                trial=trial,
-                time=time,
-                lag=cohort.lag,
-                horizon=test.horizon,
-                method=METHODS[estimand],
+                trial=at[0], time=time, lag=cohort.lag, horizon=review.horizon, level=line["level"]
             )
-            by_flag[trials.layout.flag(cohort.missed_dose)].append((table, request))
-    for flag, pairs in by_flag.items():
-        requests = Table.stack(request for _, request in pairs)
-        results, start = estimate(trials, [plan.arm], [0], flag=flag, **requests).to_table(), 0
-        for table, _ in pairs:
+            passes[method, selection_of(cohort)].append((table, line, request))
+    for (method, select), parts in passes.items():
+        requests, null_ve = Table.stack(request for *_, request in parts), plan.setting.efficacy.ve
+        found = estimate(
+            trials, plan.arms, [0], method=method, select=select, null_ve=null_ve, **requests
+        )
+        found["events"], start = found["control_events"] + found["arm_events"], 0
+        for table, line, _ in parts:
             stop = start + table.n_rows
-            table.update({name: values[start:stop] for name, values in results.items()})
+            table.update({name: values[start:stop] for name, values in found.items()})
+            table.update(level=line["level"], met=crosses(line, {**table, **line}))
             start = stop
     return looks
 
 
-def _stops(test: Test, tables: list[Table]) -> Array:
-    """Whether each look stops its arm. Adds the intervals and verdicts to the tables."""
-    places = tables[0]["trial"], tables[0]["column"]
-    level = test.levels[places] if isinstance(test.levels, np.ndarray) else test.levels
-    for table in tables:
-        estimates = Estimates.from_table(table)
-        lower, upper = estimates.interval(level)
-        met = test.criterion(lower, upper) if test.by_count is None else test.by_count[places]
-        table.update(Table.of(ve=estimates.ve, lower=lower, upper=upper, level=level, met=met))
-    stops = np.zeros(test.times.shape, bool)
-    stops[places] = np.all([table["met"] for table in tables], axis=0) != test.stops_unless_met
-    return stops
-
-
 def _reported(
-    trials: Trials, plan: ArmPlan, tests: list[Test], looks: list[list[Table]], time: Array
+    trials: Trials, plan: ArmPlan, reviews: list[Review], looks: Looks, time: Array
 ) -> Table:
     """The VE reported for the arm: the efficacy analysis on the data at its stop."""
-    monitoring, time = plan.monitoring, np.minimum(time, plan.stage1_end)
-    rule = monitoring.efficacy or EfficacyRule()
-    wanted, cohort = (rule.cohorts[0], monitoring.main_estimand), monitoring.cohort(rule.cohorts[0])
+    rule, method = plan.setting.efficacy, method_of(plan.monitoring)
+    time, level = np.minimum(time, plan.stage1_end), one_sided(rule.confidence)
+    cohort = plan.monitoring.cohort(rule.cohorts[0])
 
-    # Most arms stop at a look that has made this very estimate.
+    # Most arms stop at a look that has made this very estimate, if at another level.
     parts, known = [], np.zeros(len(trials), bool)
-    for test, tables in zip(tests, looks, strict=True):
-        if test.horizon == plan.horizon and wanted in test.analyses:
-            table = tables[test.analyses.index(wanted)]
-            parts.append(table.take(np.flatnonzero(table["time"] == time[table["trial"]])))
-            known[parts[-1]["trial"]] = True
-    rest = np.flatnonzero(~known)
-    fresh = estimate(
-        trials,
-        [plan.arm],
-        trial=rest,
-        time=time[rest],
-        lag=cohort.lag,
-        horizon=plan.horizon,
-        method=METHODS[monitoring.main_estimand],
-        flag=trials.layout.flag(cohort.missed_dose),
-    )
-    every = Table.stack([Table(fresh.to_table(), trial=rest), *parts])
-    estimates = Estimates.from_table(every.take(np.unique(every["trial"], return_index=True)[1]))
-    lower, upper = estimates.interval(one_sided(rule.confidence))
-    return Table(ve=estimates.ve, lower=lower, upper=upper, **estimates.to_table())
+    for review, tables in zip(reviews, looks, strict=True):
+        for analysis, table in zip(review.analyses, tables, strict=True):
+            if review.horizon == plan.horizon and analysis[:2] == (rule.cohorts[0], method):
+                part = table.take(np.flatnonzero(table["time"] == time[table["trial"]]))
+                parts.append(at_level(part, method, level))
+                known[parts[-1]["trial"]] = True
+    if len(rest := np.flatnonzero(~known)):
+        asked = Table.of(trial=rest, time=time[rest], lag=cohort.lag, horizon=plan.horizon)
+        select = selection_of(cohort)
+        fresh = estimate(trials, plan.arms, [0], method=method, select=select, level=level, **asked)
+        parts.append(Table(fresh, trial=rest))
+    names = ("ve", "lower", "upper", *_ESTIMATE[:2], *_ESTIMATE[5:], "size_ratio", "at_risk")
+    every = Table.stack({name: part[name] for name in ("trial", *names)} for part in parts)
+    return every.take(np.unique(every.pop("trial"), return_index=True)[1])
 
 
-_KEPT = ("control_events", "arm_events", "ve", "lower", "upper", "log_ratio", "variance", "level")
+def _fewest_at_risk(looks: Looks, time: Array, rank: Array, reported: Array) -> Array:
+    """In the cumulative incidences that decided each arm; infinite if none did."""
+    fewest = np.where(rank > len(looks), reported, np.inf)
+    for position, tables in enumerate(looks, start=1):
+        trial = tables[0]["trial"]
+        rows = np.flatnonzero((rank[trial] == position) & (tables[0]["time"] == time[trial]))
+        fewest[trial[rows]] = np.min([table["at_risk"][rows] for table in tables], axis=0)
+    return fewest
 
 
-def _held(
-    trials: Trials,
-    plan: ArmPlan,
-    tests: list[Test],
-    looks: list[list[Table]],
-    time: Array,
-    rank: Array,
-) -> Table:
+def _held(trials: Trials, reviews: list[Review], looks: Looks, time: Array, rank: Array) -> Table:
     """The estimates of the looks that were taken before each arm stopped."""
     none = np.zeros(0, int)
     nothing = Table.of(
         trial=none, arm=0, rule="", look=0, time=0.0, cohort="", estimand="",
-        **{name: 0 if name.endswith("events") else 0.0 for name in _KEPT}, met=False,
+        **{name: 0 if name.endswith("events") else 0.0 for name in _ESTIMATE}, level=0.0, met=False,
     )  # fmt: skip
     held = [nothing]
-    for position, (test, tables) in enumerate(zip(tests, looks, strict=True), start=1):
+    for position, (review, tables) in enumerate(zip(reviews, looks, strict=True), start=1):
         deadline = time + np.where(position <= rank, TOLERANCE, -TOLERANCE)
         rows = np.flatnonzero(tables[0]["time"] <= deadline[tables[0]["trial"]])
-        for table, (cohort, estimand) in zip(tables, test.analyses, strict=True):
+        for table, (cohort, method, _) in zip(tables, review.analyses, strict=True):
             trial = table["trial"][rows]
-            earlier = np.broadcast_to(test.earlier_looks, len(trials))[trial]
+            earlier = np.broadcast_to(review.earlier_looks, len(trials))[trial]
             held.append(
                 Table.of(
                     trial=trial + trials.first,
-                    arm=plan.arm,
-                    rule=test.rule,
+                    arm=0,
+                    rule=review.rule,
                     look=table["column"][rows] + 1 + earlier,
                     cohort=cohort,
-                    estimand=estimand,
-                    **{name: table[name][rows] for name in ("time", *_KEPT, "met")},
+                    estimand=method.estimand,
+                    **{name: table[name][rows] for name in ("time", *_ESTIMATE, "level", "met")},
                 )
             )
     return Table.stack(held)

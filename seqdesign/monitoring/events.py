@@ -5,9 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
+from seqdesign.spec.monitoring import Cohort
 from seqdesign.table import Array
 from seqdesign.timescale import TOLERANCE
-from seqdesign.trials import Trials
+from seqdesign.trials import Layout, Trials
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,9 @@ class Events:
         """Those with lag < follow-up <= horizon, in a per-protocol cohort."""
         kept = (self.follow_up <= horizon + TOLERANCE) & (self.flags & flag == flag)
         return self._where(kept & (self.follow_up > lag + TOLERANCE) if lag else kept)
+
+    def of_cohort(self, cohort: Cohort, layout: Layout, horizon: float = np.inf) -> "Events":
+        return self.within(cohort.lag, horizon, layout.flag(cohort.missed_dose))
 
     def _where(self, kept: Array) -> "Events":
         return self if kept.all() else self.take(np.flatnonzero(kept))

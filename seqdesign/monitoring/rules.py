@@ -1,13 +1,18 @@
-"""Each monitoring rule, as the looks that it takes at one arm and what it asks at them."""
+"""Put each rule together from its schedule, its test and its boundary, for a batch of trials."""
 
-from collections.abc import Callable
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from seqdesign.inference.binomial import active_share, harm_bounds, last_case_split
-from seqdesign.monitoring import boundaries
+from seqdesign.inference.binomial import harm_bounds
+from seqdesign.inference.estimates import Method
+from seqdesign.monitoring.boundaries.harm import harm_plan
+from seqdesign.monitoring.boundaries.kinds import bounds, criterion_line, follows_counts
+from seqdesign.monitoring.boundaries.lines import Held, Setting
+from seqdesign.monitoring.cohorts import method_of
 from seqdesign.monitoring.events import Events
 from seqdesign.monitoring.outcomes import (
     EFFICACY,
@@ -15,185 +20,143 @@ from seqdesign.monitoring.outcomes import (
     NON_EFFICACY_FINAL,
     NON_EFFICACY_INTERIM,
 )
-from seqdesign.monitoring.schedule import Schedule, schedule
-from seqdesign.spec.monitoring import EfficacyRule, Monitoring, Rule, one_sided
+from seqdesign.monitoring.schedule import Schedule, counts_at, planned_first_look, schedule
+from seqdesign.spec.monitoring import Monitoring
 from seqdesign.table import Array
 from seqdesign.timescale import TOLERANCE
 from seqdesign.trials import Layout
 
 
+class Analysis(NamedTuple):
+    """What is estimated at each look, and the line that it is held against."""
+
+    cohort: str
+    method: Method
+    line: Mapping[str, Any]  # each broadcasts to a row for each trial and a column for each look
+
+
 @dataclass(frozen=True)
-class Test:
+class Review:
     """One rule's looks. Arrays have a row for each trial and a column for each look."""
 
     rule: str
     outcome: str  # of an arm that stops here
     times: Array
-    levels: Array | float  # one-sided
-    analyses: list[tuple[str, str]]  # cohort and estimand; the criterion must hold in all
+    analyses: list[Analysis]  # all must cross
     horizon: float
-    criterion: Callable[[Array, Array], Array]  # of the lower and the upper limit
-    by_count: Array | None = None  # a case split's verdicts, which replace the criterion
     stops_unless_met: bool = False
     earlier_looks: Array | int = 0  # how many looks the rule took before these
 
 
 @dataclass(frozen=True)
 class ArmPlan:
-    """The monitoring of one active arm against the control, in a batch of trials."""
+    """The monitoring of one active arm, or pool, against the control."""
 
     monitoring: Monitoring
     layout: Layout
-    arm: int
-    events: Events  # of the two arms, in order
-    stage1_end: Array  # the last exit from Stage 1 follow-up in the two arms
+    arms: tuple[int, ...]
+    events: Events  # of those arms and the control, in order
+    stage1_end: Array  # the last exit from Stage 1 follow-up in them
     last_exit: Array  # and from all follow-up
 
-    @property
-    def share(self) -> float:
-        return boundaries.null_share(self.layout.sizes, self.arm)
+    @cached_property
+    def setting(self) -> Setting:
+        return Setting.of(self.monitoring, self.layout.sizes, self.arms)
 
     @property
     def horizon(self) -> float:
         return self.monitoring.stage1 or np.inf
 
     @cached_property
-    def non_efficacy_looks(self) -> Schedule | None:
-        return self._schedule(self.monitoring.non_efficacy)
-
-    @cached_property
-    def efficacy_looks(self) -> Schedule | None:
-        return self._schedule(self.monitoring.efficacy)
+    def schedules(self) -> dict[str, Schedule]:
+        """Of each rule that has looks of its own."""
+        return {
+            name: schedule(
+                rule.looks,
+                self._counted(name),
+                planned_first_look(rule, self.setting.share),
+                self.last_exit if name == "high_efficacy" else self.stage1_end,
+            )
+            for name, rule in self.monitoring.rules.items()
+            if rule.looks
+        }
 
     def harm_times(self) -> Array:
         """When each trial crosses the harm boundary; infinity if it does not."""
-        harm, events = self.monitoring.harm, self.events.within(horizon=self.horizon)
-        if harm is None:
-            return np.full(events.n_trials, np.inf)
-        last, level = boundaries.harm_plan(self.monitoring, self.share)
+        if (harm := self.monitoring.harm) is None:
+            return np.full(self.events.n_trials, np.inf)
+        cohort = self.monitoring.cohort(harm.counted_in)
+        events = self.events.of_cohort(cohort, self.layout, self.horizon)
+        last, level = harm_plan(self.setting)
         tested = events.count >= harm.first_event
-        if self.non_efficacy_looks:
-            tested &= events.time <= self.non_efficacy_looks.times[events.trial, 0] + TOLERANCE
+        if looks := self.schedules.get("non_efficacy"):
+            tested &= events.time <= looks.times[events.trial, 0] + TOLERANCE
         else:
             tested &= events.count <= last
         counts = events.count * tested
-        bounds = harm_bounds(np.arange(counts.max(initial=0) + 1), self.share, level)
-        crossed = tested & (events.running_total(events.arm > 0) >= bounds[counts])
+        least = harm_bounds(np.arange(counts.max(initial=0) + 1), self.setting.share, level)
+        crossed = tested & (events.running_total(events.arm > 0) >= least[counts])
         return events.time_of(events.first_count(crossed)[:, None])[:, 0]
 
-    def tests(self) -> list[Test]:
-        """The rules on estimates, in the order in which they apply at one time."""
-        scheduled, halfway = self._high_efficacy()
-        return [*self._non_efficacy(), *scheduled, *self._efficacy(), *halfway]
-
-    def _counted(self, rule: Rule) -> Events:
-        assert rule.looks is not None
-        cohort = self.monitoring.cohort(rule.looks.counted_in)
-        horizon = np.inf if rule is self.monitoring.high_efficacy else self.horizon
-        return self.events.within(cohort.lag, horizon, self.layout.flag(cohort.missed_dose))
-
-    def _schedule(self, rule: Rule | None) -> Schedule | None:
-        if rule is None or rule.looks is None:
-            return None
-        first = boundaries.planned_first_look(rule, self.share)
-        end = self.last_exit if rule is self.monitoring.high_efficacy else self.stage1_end
-        return schedule(rule.looks, self._counted(rule), first, end)
-
-    def _in_cohorts(self, rule: Rule, *estimands: str) -> list[tuple[str, str]]:
-        estimands = estimands or (self.monitoring.main_estimand,)
-        return [(cohort, estimand) for cohort in rule.cohorts for estimand in estimands]
-
-    def _active_events(self, rule: Rule, counts: Array) -> Array:
-        """How many of the first so many events are in the active arm; NaN if never reached."""
-        events = self._counted(rule)
-        return events.at(events.running_total(events.arm > 0), counts, np.nan)
-
-    def _non_efficacy(self) -> list[Test]:
-        rule, looks = self.monitoring.non_efficacy, self.non_efficacy_looks
-        if rule is None or looks is None:
-            return []
-        by_count = None
-        if rule.case_split:
-            by_count = self._active_events(rule, np.array([rule.looks.events])) >= rule.case_split
-        both = ("cuminc", "cox") if self.monitoring.estimand == "combined" else ()
-        lower_ve, upper_ve = (np.inf if v is None else v for v in (rule.lower_ve, rule.upper_ve))
-        test = Test(
-            "non_efficacy",
-            NON_EFFICACY_INTERIM,
-            looks.times,
-            one_sided(rule.confidence),
-            self._in_cohorts(rule, *both),
-            self.horizon,
-            lambda lower, upper: (lower < lower_ve) & (upper < upper_ve),
-            by_count,
-        )
-        return [test]
-
-    def _high_efficacy(self) -> tuple[list[Test], list[Test]]:
-        """The rule's scheduled looks, and its extra one halfway through Stage 2."""
-        rule = self.monitoring.high_efficacy
-        if rule is None:
-            return [], []
-
-        def at(times: Array, earlier_looks: Array | int = 0) -> Test:
-            return Test(
-                "high_efficacy",
-                HIGH_EFFICACY,
-                times,
-                one_sided(rule.confidence),
-                self._in_cohorts(rule),
-                np.inf,
-                lambda lower, upper: lower > rule.ve,
-                earlier_looks=earlier_looks,
+    def reviews(self) -> list[Review]:
+        """The rules at looks, in the order in which they apply at one time."""
+        plan, own, found = self.monitoring, self.schedules, []
+        if plan.non_efficacy:
+            found.append(
+                self._review("non_efficacy", NON_EFFICACY_INTERIM, own["non_efficacy"].times)
             )
+        shared = own.get("high_efficacy") or own.get("non_efficacy") or own.get("efficacy")
+        if plan.high_efficacy and shared:
+            found.append(self._review("high_efficacy", HIGH_EFFICACY, shared.times))
+        if plan.group_sequential:
+            return [*found, self._review("efficacy", EFFICACY, own["efficacy"].times)]
+        end = self.stage1_end[:, None]
+        if plan.efficacy:
+            found.append(self._review("efficacy", NON_EFFICACY_FINAL, end, stops_unless_met=True))
+        if plan.high_efficacy:
+            halfway = end + max(0.0, self.layout.follow_up - self.horizon) / 2
+            before = np.isfinite(shared.times).sum(axis=1) if shared else 0
+            found.append(
+                self._review("high_efficacy", HIGH_EFFICACY, halfway, earlier_looks=before)
+            )
+        return found
 
-        looks = self._schedule(rule) or self.non_efficacy_looks or self.efficacy_looks
-        early = [at(looks.times)] if looks else []
-        if self.monitoring.group_sequential:
-            return early, []
-        halfway = self.stage1_end[:, None] + max(0.0, self.layout.follow_up - self.horizon) / 2
-        return early, [at(halfway, np.isfinite(looks.times).sum(axis=1) if looks else 0)]
+    def _review(self, name: str, outcome: str, times: Array, **options: Any) -> Review:
+        plan, rule = self.monitoring, self.monitoring.rules[name]
+        methods, line = [method_of(plan)], self._line(name, times)
+        if plan.estimand == "combined" and name == "non_efficacy":
+            methods.append(methods[0]._replace(estimand="cox"))
+        analyses = [Analysis(cohort, method, line) for cohort in rule.cohorts for method in methods]
+        for also in getattr(rule, "also", ()):
+            analyses.append(Analysis(also.cohort, methods[0], criterion_line(also)))
+        horizon = np.inf if name == "high_efficacy" else self.horizon
+        return Review(name, outcome, times, analyses, horizon, **options)
 
-    def _efficacy(self) -> list[Test]:
-        rule, looks = self.monitoring.efficacy, self.efficacy_looks
-        if rule is None:
-            return []
-        levels = self._levels(rule, looks) if looks and not rule.case_split else None
-        test = Test(
-            "efficacy",
-            EFFICACY if looks else NON_EFFICACY_FINAL,
-            looks.times if looks else self.stage1_end[:, None],
-            one_sided(rule.confidence) if levels is None else levels,
-            self._in_cohorts(rule),
-            self.horizon,
-            lambda lower, upper: lower > rule.ve,
-            self._successes(rule, looks) if looks and rule.case_split else None,
-            stops_unless_met=looks is None,
-        )
-        return [test]
+    def _counted(self, name: str) -> Events:
+        looks = self.monitoring.rules[name].looks
+        assert looks
+        horizon = np.inf if name == "high_efficacy" else self.horizon
+        return self.events.of_cohort(self.monitoring.cohort(looks.counted_in), self.layout, horizon)
 
-    def _levels(self, rule: EfficacyRule, looks: Schedule) -> Array:
-        assert rule.looks is not None
-        events = self._counted(rule)
-        if rule.looks.times:
-            counts = events.count_by(looks.times)
-        else:
-            counts = np.minimum(rule.looks.events, events.totals[:, None])
-        plans, plan_of_trial = np.unique(
-            np.where(np.isfinite(looks.times), counts, -1), axis=0, return_inverse=True
-        )
-        levels = np.zeros(plans.shape)
-        for row, plan in zip(levels, plans, strict=True):
-            held = tuple(plan[plan >= 0].tolist())
-            row[: len(held)] = boundaries.efficacy_levels(rule, held)
-        return levels[plan_of_trial.ravel()]
-
-    def _successes(self, rule: EfficacyRule, looks: Schedule) -> Array:
-        assert rule.looks is not None
-        totals, share = self._counted(rule).totals, active_share(self.share, rule.ve)
-        bounds = np.tile(rule.case_split, (len(totals), 1))
-        for trial in np.flatnonzero(looks.cut_short):
-            reached = int(totals[trial])
-            bound = last_case_split(rule.looks.events, rule.case_split, share, reached)
-            bounds[trial, np.array(rule.looks.events) > reached] = bound
-        return self._active_events(rule, np.minimum(rule.looks.events, totals[:, None])) <= bounds
+    def _line(self, name: str, times: Array) -> Mapping[str, Array]:
+        """The boundary at the counts that each trial reaches. A case split comes with its data."""
+        rule, n_looks = self.monitoring.rules[name], times.shape[1]
+        if not follows_counts(rule):
+            return bounds(self.setting, name, Held.at((0,) * n_looks))
+        assert rule.looks
+        events = self._counted(name)
+        counts = counts_at(rule.looks, events, times)
+        split = events.at(events.running_total(events.arm > 0), counts, 0)
+        progress = counts - split if rule.looks.control_events else counts
+        plans: dict[bytes, list[int]] = {}  # most trials hold their looks at the same counts
+        for trial, row in enumerate(np.hstack([counts, progress])):
+            plans.setdefault(row.tobytes(), []).append(trial)
+        line = {"split": np.where(counts > 0, split, np.nan)}
+        for trials in plans.values():
+            held = counts[trials[0]] >= 0
+            looks = Held(*(tuple(v[trials[0], held].tolist()) for v in (counts, progress)))
+            for column, values in bounds(self.setting, name, looks).items():
+                line.setdefault(column, np.full(times.shape, np.nan))[trials, : len(values)] = (
+                    values
+                )
+        return line

@@ -9,13 +9,18 @@ import numpy as np
 
 from seqdesign.inference.approximations import ve_at_boundary
 from seqdesign.inference.binomial import harm_bounds, harm_crossings
-from seqdesign.monitoring import boundaries
+from seqdesign.monitoring.boundaries.harm import harm_plan
+from seqdesign.monitoring.boundaries.kinds import bounds as bounds_of
+from seqdesign.monitoring.boundaries.lines import Held, Setting
+from seqdesign.monitoring.schedule import planned_first_look
 from seqdesign.report import wording
 from seqdesign.report.content import Exhibit, Figure, Grid, Panel, Section, Series
 from seqdesign.report.exhibits import numbered, pages
 from seqdesign.report.lookup import Column, Lookup, Point
 from seqdesign.report.wording import NOTHING, number, percent
-from seqdesign.spec.monitoring import Monitoring, Rule, one_sided
+from seqdesign.spec.monitoring import Monitoring
+from seqdesign.spec.respelled import one_sided
+from seqdesign.spec.rules import Rule
 
 _MOST_COUNTS = 10
 _TITLES = {"non_efficacy": "Non-efficacy", "efficacy": "Efficacy", "high_efficacy": "High efficacy"}
@@ -37,7 +42,10 @@ def plans(data: Lookup, by_scenario: bool = False) -> list[Plan]:
     labels = {texts[first]: label for first, label in wording.variants(study, texts)}
     for index, scenario in enumerate(study.scenarios):
         for arm in range(1, len(scenario.trial.sizes)):
-            share, point = boundaries.null_share(scenario.trial.sizes, arm), Point(index, str(arm))
+            share, point = (
+                Setting.of(scenario.monitoring, scenario.trial.sizes, (arm,)).share,
+                Point(index, str(arm)),
+            )
             key = point if by_scenario else (texts[index], share)
             label = data.label(point) if by_scenario else labels[texts[index]]
             found.setdefault(key, Plan(label, scenario.monitoring, share, [])).points.append(point)
@@ -70,7 +78,7 @@ def _harm(data: Lookup) -> list[Exhibit]:
     for plan in plans(data):
         if (harm := plan.monitoring.harm) is None:
             continue
-        last, level = boundaries.harm_plan(plan.monitoring, plan.share)
+        last, level = harm_plan(Setting(plan.monitoring, plan.share))
         events = np.arange(harm.first_event, last + 1)
         bounds = harm_bounds(events, plan.share, level)
         risk = accumulate(harm_crossings(harm.first_event, last, plan.share, level).values())
@@ -96,7 +104,7 @@ def _harm(data: Lookup) -> list[Exhibit]:
         )
         rule = plan.monitoring.non_efficacy
         if rule and last != (
-            rule.looks.counted_in == "all" and boundaries.planned_first_look(rule, plan.share)
+            rule.looks.counted_in == "all" and planned_first_look(rule, plan.share)
         ):
             caption += " Testing ends at the first non-efficacy look, before or after this range."
         if rows:
@@ -178,7 +186,9 @@ def _rows(data: Lookup, plan: Plan, name: str) -> Iterator[dict[str, Any]]:
     split = getattr(rule, "case_split", ())
     levels = [one_sided(rule.confidence)] * len(looks)
     if name == "efficacy" and rule.looks and not split:
-        levels = boundaries.efficacy_levels(rule, tuple(n for _, n in looks)).tolist()
+        levels = bounds_of(
+            Setting(monitoring, plan.share), name, Held.at(tuple(n for _, n in looks))
+        )["level"].tolist()
     for position, ((look, n), level) in enumerate(zip(looks, levels, strict=True)):
         row = {"look": look, "events": n, "level": level, "arm_events": None}
         if split:
@@ -209,7 +219,7 @@ def _looks(data: Lookup, plan: Plan, rule: Rule) -> Sequence[tuple[int | None, i
     relevant = [scenario for scenario, safe in scenarios.items() if safe] or list(scenarios)
     totals = (data.spread(Point(s, ""), Column("", "stage1_events_unmonitored")) for s in relevant)
     most = int(max(row["p97.5"] for row in totals if row))
-    first = boundaries.planned_first_look(rule, plan.share)
+    first = planned_first_look(rule, plan.share)
     if looks and first and not looks.every_weeks:
         counts = range(first, max(first, most) + 1, looks.every_events or most + 1)
         return list(enumerate(counts, start=1))[:: math.ceil(len(counts) / (2 * _MOST_COUNTS))]

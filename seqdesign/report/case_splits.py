@@ -3,7 +3,7 @@
 from typing import Any
 
 from seqdesign.inference.binomial import active_share, crossing_probabilities
-from seqdesign.monitoring.boundaries import null_share
+from seqdesign.monitoring.boundaries.lines import Setting
 from seqdesign.report.content import Exhibit, Grid, Section
 from seqdesign.report.exhibits import probability_cell
 from seqdesign.report.lookup import Column, Lookup, Point
@@ -23,7 +23,9 @@ def exact_crossings(scenario: Scenario, arm: int) -> dict[str, list[tuple[int, f
         for name, r in rules.items()
         if r and r.looks and r.case_split
     }
-    share = active_share(null_share(scenario.trial.sizes, arm), scenario.trial.ve[arm - 1])
+    share = active_share(
+        Setting.of(plan, scenario.trial.sizes, (arm,)).share, scenario.trial.ve[arm - 1]
+    )
     found = {}
     for name, (cohort, _) in splits.items():
         # The recursion can take in the other rule only if that counts the same events.

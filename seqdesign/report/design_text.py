@@ -15,7 +15,8 @@ from seqdesign.report.wording import (
     weeks,
 )
 from seqdesign.spec.looks import Looks, StartRule
-from seqdesign.spec.monitoring import Monitoring, Rule
+from seqdesign.spec.monitoring import Monitoring
+from seqdesign.spec.rules import Rule
 from seqdesign.spec.scenario import Scenario
 from seqdesign.spec.study import Study
 

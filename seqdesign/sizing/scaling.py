@@ -6,12 +6,13 @@ from itertools import pairwise
 from typing import Any
 
 from seqdesign.inference.approximations import events_for_power
-from seqdesign.monitoring.boundaries import null_share
+from seqdesign.monitoring.boundaries.lines import Setting
 from seqdesign.monitoring.events import Events
 from seqdesign.simulation.generator import generate
 from seqdesign.spec import limits
 from seqdesign.spec.faults import StudyError, clash, plain
-from seqdesign.spec.monitoring import EfficacyRule, one_sided
+from seqdesign.spec.respelled import one_sided
+from seqdesign.spec.rules import EfficacyRule
 from seqdesign.spec.scenario import Scenario
 
 _RULES = ("non_efficacy", "high_efficacy", "efficacy")
@@ -103,7 +104,7 @@ class Scale:
     def approximate_step(self, arm: int, power: float, seed: int) -> int:
         """From the events that a single test needs, and the events that the design yields."""
         trial, (null_ve, level) = self.base.trial, self.test
-        share = null_share(trial.sizes, arm)
+        share = Setting.of(self.base.monitoring, trial.sizes, (arm,)).share
         needed = events_for_power(trial.ve[arm - 1], null_ve, share, level, power)
         if not self.by_events:
             sample = generate(trial, seed, range(max(1, min(500, 500_000 // sum(trial.sizes)))))

@@ -8,11 +8,12 @@ from pydantic import AfterValidator, BeforeValidator, Field
 from seqdesign.spec import limits
 from seqdesign.spec.faults import Fault, clash
 from seqdesign.spec.model import Model
+from seqdesign.spec.monitoring import Monitoring
+from seqdesign.spec.respelled import Tested
 from seqdesign.spec.values import (
     DISTINCT,
     INCREASING,
     NOT_EMPTY,
-    Confidence,
     Count,
     Duration,
     Efficacy,
@@ -42,21 +43,26 @@ Comparison = Annotated[Many[Pool], AfterValidator(_comparison)]
 Window = Annotated[Many[Weeks], AfterValidator(_window)]
 
 
-class Power(Model):
+class Power(Tested):
     null_ve: Annotated[Many[Efficacy], NOT_EMPTY, DISTINCT] = Field(
         (0.0,), description="Power is found against each of these."
     )
-    confidence: Confidence = Field(0.95, description="Of the two-sided interval.")
+    cohorts: Annotated[Many[Name], DISTINCT] = Field(
+        (), description="Find it in these cohorts too, on the data at each arm's decision."
+    )
+
+    def needs_trials(self, plan: Monitoring) -> bool:
+        """Whether the outcomes alone cannot tell: a score interval needs the risk sets."""
+        reported = plan.efficacy.confidence if plan.efficacy else Power().confidence
+        return bool(self.cohorts) or (plan.estimand == "cox" and self.confidence != reported)
 
 
-class PerProtocolPower(Model):
+class PerProtocolPower(Tested):
     null_ve: Efficacy = Field(0.0, description="The lower limit must be above this.")
-    confidence: Confidence = Field(0.95, description="Of the two-sided interval.")
 
 
-class Ranking(Model):
+class Ranking(Tested):
     null_ve: Efficacy = Field(0.0, description="A selected arm's lower limit must be above this.")
-    confidence: Confidence = Field(0.95, description="Of the two-sided intervals.")
     head_to_head: Annotated[
         tuple[Comparison, ...], BeforeValidator(as_pairs), DISTINCT, at_most(limits.LOOKS)
     ] = Field(

@@ -11,6 +11,7 @@ SHARDS = 50_000
 WEEKS = 5_200
 VISITS = 10_000
 LOOKS = 100
+RUNNING_LOOKS = 5_000
 CHANGE_POINTS = 1_000
 EXACT_EVENTS = 10_000
 MISSED_DOSE_VALUES = 16  # one bit each in a participant's per-protocol flags

@@ -1,9 +1,9 @@
 """When a monitoring rule looks at the data."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, TypeAdapter
+from pydantic import BeforeValidator, Field, TypeAdapter, model_serializer
 
 from seqdesign.spec import limits
 from seqdesign.spec.faults import Fault, clash
@@ -18,6 +18,7 @@ from seqdesign.spec.values import (
     Name,
     Weeks,
     at_most,
+    choice,
     number,
 )
 
@@ -60,8 +61,16 @@ class Looks(Model):
     events: Annotated[Many[Count], INCREASING, at_most(limits.LOOKS)] = Field(
         (), description="Look at these numbers of events in the arm and the control together."
     )
+    control_events: Annotated[Many[Count], INCREASING, at_most(limits.LOOKS)] = Field(
+        (), description="Or at these numbers of events in the control arm alone."
+    )
     times: Annotated[Many[Duration], INCREASING, at_most(limits.LOOKS)] = Field(
         (), description="Or look at these calendar times."
+    )
+    whichever: Annotated[Literal["first", "last"] | None, choice("first", "last")] = Field(
+        None,
+        description="With both counts and `times`: hold each look at whichever comes `first`, or "
+        "`last`. If there are fewer times, they belong to the last looks.",
     )
     start: Annotated[Literal["fkg"] | int | StartRule | None, BeforeValidator(_start)] = Field(
         None,
@@ -74,14 +83,34 @@ class Looks(Model):
     every_weeks: Duration | None = Field(
         None, description="Or look this often after `start`, up to the last event."
     )
+    last: Count | None = Field(None, description="With `every_events`: the last look's count.")
     fkg_ve: Annotated[float, number(0, 1, strict=True)] | None = Field(
         None, description="The VE that `fkg` rules out, if not `upper_ve`."
     )
     counted_in: Name = Field("all", description="The cohort whose events are counted.")
 
+    @model_serializer(mode="wrap")
+    def _as_given(self, handler: Callable[[Any], dict[str, Any]]) -> dict[str, Any]:
+        """Writing `counted_in: all` says that it is meant, so it is never filled in."""
+        data = handler(self)
+        if "counted_in" not in self.model_fields_set:
+            data.pop("counted_in", None)
+        return data
+
     def _check_one_kind(self) -> Iterator[Fault]:
-        if sum(map(bool, (self.events, self.times, self.start))) != 1:
-            yield clash("", None, "needs exactly one of events, times and start.")
+        counts = self.events or self.control_events
+        if sum(map(bool, (self.events, self.control_events, self.start))) != 1 and (
+            counts or self.start or not self.times
+        ):
+            yield clash("", None, "needs exactly one of events, control_events, times and start.")
+        elif self.times and self.start:
+            yield clash("times", self.times, "cannot go with start. Keep one.")
+        elif self.times and counts and not self.whichever:
+            yield clash("", None, "has counts and times. Add whichever: first, or last.")
+        elif self.whichever and not (self.times and counts):
+            yield clash("whichever", self.whichever, "needs both counts and times. Add them.")
+        elif counts and len(self.times) > len(counts):
+            yield clash("times", self.times, f"has more times than the {len(counts)} looks.")
         elif self.every_events and self.every_weeks:
             yield clash("every_weeks", self.every_weeks, "cannot go with every_events. Keep one.")
         elif (self.every_events or self.every_weeks) and not self.start:
@@ -90,7 +119,29 @@ class Looks(Model):
         elif self.fkg_ve and self.start != "fkg":
             yield clash("fkg_ve", self.fkg_ve, "goes with start: fkg. Remove it.")
 
+    def _check_last(self) -> Iterator[Fault]:
+        if self.last and not self.every_events:
+            yield clash("last", self.last, "goes with start and every_events. Add them.")
+        elif self.last and self.every_events and isinstance(self.start, int):
+            if self.last < self.start:
+                yield clash("last", self.last, f"must be at least start ({self.start}).")
+            elif (self.last - self.start) / self.every_events > limits.RUNNING_LOOKS:
+                advice = f"makes more than the limit of {limits.RUNNING_LOOKS:,} looks. Raise it."
+                yield clash("every_events", self.every_events, advice)
+
+    @property
+    def counts(self) -> tuple[int, ...]:
+        """The planned count of each look, in the control arm if those are what is counted."""
+        if self.last and self.every_events and isinstance(self.start, int):
+            return (*range(self.start, self.last, self.every_events), self.last)
+        return self.events or self.control_events
+
+    @property
+    def fixed(self) -> tuple[int, ...]:
+        """The events in both arms at each look, if the plan alone decides them."""
+        return () if self.times or self.control_events else self.counts
+
     @property
     def listed(self) -> tuple[float, ...]:
-        """The counts or times of the looks, or nothing if they run on from a start."""
-        return self.events or self.times
+        """The counts or times of the looks, or nothing if they run on without a last one."""
+        return self.counts or self.times

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import Annotated, Any, TypeVar
 
-from pydantic import AfterValidator, BeforeValidator
+from pydantic import AfterValidator, BeforeValidator, PlainSerializer
 
 from seqdesign.spec import limits
 from seqdesign.spec.faults import suggestion
@@ -194,6 +194,10 @@ NOT_EMPTY = _check(lambda values: len(values) > 0, "is empty. Give at least one 
 
 Item = TypeVar("Item")
 Many = Annotated[tuple[Item, ...], BeforeValidator(as_list)]
+
+# For a list with a value for each look. A lone value, which holds at all of them, stays lone.
+ONE_OR_EACH = AfterValidator(lambda values: values[0] if len(values) == 1 else values)
+AS_IT_IS = PlainSerializer(lambda value: value)
 
 Weeks = Annotated[float, BeforeValidator(read_weeks)]
 Duration = Annotated[Weeks, AfterValidator(_lasting)]

@@ -1,0 +1,87 @@
+"""Non-efficacy boundaries that are given, or that follow from the chance of final success."""
+
+import math
+from bisect import bisect_left
+
+import numpy as np
+from scipy.special import betaln, gammaln, ndtri
+
+from seqdesign.inference.intervals import critical_z
+from seqdesign.monitoring.boundaries.efficacy import critical_values, success_counts
+from seqdesign.monitoring.boundaries.lines import Held, Setting, each_look
+from seqdesign.spec.respelled import one_sided
+from seqdesign.table import Array, Table
+
+
+def line_of(setting: Setting, held: Held, **conditions: Array) -> Table:
+    rule = setting.futility
+    levels = each_look(rule.levels or one_sided(rule.confidence), len(held.events))
+    return Table.of(level=levels, **conditions)
+
+
+def on_limits(setting: Setting, held: Held) -> Table:
+    given = {"upper_below": setting.futility.upper_ve, "lower_below": setting.futility.lower_ve}
+    n = len(held.events)
+    return line_of(setting, held, **{k: each_look(v, n) for k, v in given.items() if v is not None})
+
+
+def on_estimate(setting: Setting, held: Held) -> Table:
+    below = setting.futility.estimate_below
+    assert below is not None
+    return line_of(setting, held, ve_below=each_look(below, len(held.events)))
+
+
+def given_split(setting: Setting, held: Held) -> Table:
+    return line_of(setting, held, at_least=np.array(setting.futility.case_split, float))
+
+
+def conditional_power(setting: Setting, held: Held) -> Table:
+    """The z below which the last test's conditional power is too low (Lan and Wittes, 1988)."""
+    rule, total = setting.futility.conditional_power, setting.monitoring.planned_events
+    assert rule and total
+    t = np.array(held.events) / total
+    with np.errstate(divide="ignore", invalid="ignore"):
+        needed = _last_critical(setting, total) + ndtri(each_look(rule.below, len(t))) * np.sqrt(
+            1 - t
+        )
+        if isinstance(rule.ve, str):  # as observed
+            bound = needed * np.sqrt(t)
+        else:
+            effect = math.log((1 - setting.efficacy.ve) / (1 - rule.ve))
+            drift = math.sqrt(total * setting.share * (1 - setting.share)) * effect
+            bound = (needed - drift * (1 - t)) / np.sqrt(t)
+    return line_of(setting, held, z_below=np.where((t > 0) & (t < 1), bound, -np.inf))
+
+
+def _last_critical(setting: Setting, total: int) -> float:
+    """Where the data decide the efficacy looks' counts, these keep step with the plan."""
+    looks = setting.efficacy.looks
+    if looks is None:
+        return float(critical_z(setting.alpha))
+    events = tuple(round(total * value / looks.listed[-1]) for value in looks.listed)
+    return float(critical_values(setting, Held(events, looks.counts or events))[-1])
+
+
+def predictive_power(setting: Setting, held: Held) -> Table:
+    """The smallest count at which the beta-binomial chance of the last success count is too low."""
+    rule, posterior = setting.futility.predictive_power, setting.efficacy.posterior
+    assert rule
+    a, b = rule.prior or (posterior.prior if posterior else (1.0, 1.0))
+    total = setting.planned[-1]
+    most = success_counts(setting)[total]
+
+    def chance(k: int, n: int) -> float:
+        left = total - n
+        more = np.arange(min(most - k, left) + 1)
+        ways = gammaln(left + 1) - gammaln(more + 1) - gammaln(left - more + 1)
+        return np.exp(
+            ways + betaln(a + k + more, b + total - k - more) - betaln(a + k, b + n - k)
+        ).sum()
+
+    bounds = [
+        bisect_left(range(n + 1), True, key=lambda k: chance(k, n) < below)
+        if n <= total
+        else np.inf
+        for n, below in zip(held.events, each_look(rule.below, len(held.events)), strict=True)
+    ]
+    return line_of(setting, held, at_least=np.array(bounds, float))
