@@ -3,7 +3,7 @@ STUDY ?= config/config.yaml
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: report test lint test-slurm bench docs pins
+.PHONY: report test lint test-slurm bench docs stored pins
 
 report: .venv/installed
 	$(BIN)/python -m seqdesign run "$(STUDY)"
@@ -25,8 +25,14 @@ test-slurm: .venv/installed-dev
 bench: .venv/installed
 	$(BIN)/python benchmarks/compare.py $(BENCH_OPTIONS)
 
+# Needs Graphviz.
 docs: .venv/installed
 	$(BIN)/python -m seqdesign.spec.reference docs/study-file.md
+	$(BIN)/python -m snakemake --rulegraph | tred | dot -Tsvg -Grankdir=LR -o docs/rules.svg
+
+# Only for a format that has not been released.
+stored: .venv/installed-dev
+	$(BIN)/python tests/store_examples.py
 
 # Needs uv. Run it after changing the dependencies in pyproject.toml.
 COMPILE := uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate

@@ -1,12 +1,12 @@
 """Simulate a study and report on it: `snakemake --cores all [--configfile STUDY.yaml]`.
 
+config/README.md says how to name the study, here or in a workflow that uses this one as a module.
 There is no `configfile:` directive, because Snakemake would merge a user's study into it.
 """
 
 from seqdesign.pipeline.run import Run
 
-RUN = Run(workflow)
-JOB = RUN.command
+RUN = Run(workflow, config)
 
 
 wildcard_constraints:
@@ -15,6 +15,7 @@ wildcard_constraints:
 
 
 rule all:
+    """Make the report."""
     input:
         RUN.receipt("report"),
     localrule: True
@@ -24,10 +25,6 @@ include: "workflow/rules/trials.smk"
 include: "workflow/rules/analyses.smk"
 include: "workflow/rules/adaptive.smk"
 include: "workflow/rules/report.smk"
-
-
-onstart:
-    RUN.start()
 
 
 onsuccess:

@@ -1,26 +1,34 @@
-import fcntl
 import shutil
 
 import pytest
 from builders import write
-from running import STUDY, snakemake
+from filelock import FileLock
+from running import EDITED, STUDY, snakemake
 
 
-@pytest.fixture(scope="session")
-def finished(tmp_path_factory, worker_id):
-    """A folder in which the small study has been run, once for all workers. Do not change it."""
+def run_once(name, study, tmp_path_factory, worker_id):
+    """A folder in which a study has been run, once for all workers. Do not change it."""
     base = tmp_path_factory.getbasetemp()
-    folder = (base if worker_id == "master" else base.parent) / "finished"
-    with folder.with_suffix(".lock").open("w") as lock:
-        fcntl.flock(lock, fcntl.LOCK_EX)
+    folder = (base if worker_id == "master" else base.parent) / name
+    with FileLock(folder.with_suffix(".lock")):
         if not folder.exists():
             folder.mkdir()
-            write(folder / "study.yaml", STUDY)
+            write(folder / "study.yaml", study)
             assert snakemake(folder).jobs["simulate"] == 2
     return folder
 
 
+@pytest.fixture(scope="session")
+def finished(tmp_path_factory, worker_id):
+    return run_once("finished", STUDY, tmp_path_factory, worker_id)
+
+
+@pytest.fixture(scope="session")
+def finished_edited(tmp_path_factory, worker_id):
+    return run_once("finished_edited", EDITED, tmp_path_factory, worker_id)
+
+
 @pytest.fixture
 def folder(finished, tmp_path):
-    """A copy of that folder, to change."""
+    """A copy of the small study's folder, to change."""
     return shutil.copytree(finished, tmp_path / "a copy")

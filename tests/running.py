@@ -1,5 +1,6 @@
 """Run the real Snakemake, and the real command, in a folder."""
 
+import hashlib
 import json
 import os
 import re
@@ -12,6 +13,7 @@ from builders import ROOT, SMALL, changed
 STUDY = changed(
     SMALL, {"analyses.ranking.head_to_head": [1, 2], "grid": {"trial.ve": [[0.2], [0.5, 0.2]]}}
 )
+EDITED = changed(STUDY, {"trial.incidence": 0.3})
 REPORTING = {"tables": 1, "figures": 1, "report": 1}
 
 
@@ -38,10 +40,8 @@ def start(folder, arguments, **keys):
         [str(argument) for argument in arguments],
         cwd=folder,
         env=environment,
-        stdout=subprocess.PIPE,
-        stderr=subprocess.STDOUT,
         text=True,
-        **keys,
+        **{"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, **keys},
     )
 
 
@@ -69,6 +69,24 @@ def main_table(folder, name="small"):
 
 def provenance(folder, name="small"):
     return json.loads((folder / "results" / name / "provenance.json").read_text())
+
+
+def checksums(folder, pattern="results/**/*"):
+    files = (path for path in folder.glob(pattern) if path.is_file())
+    return {
+        path.relative_to(folder).as_posix(): hashlib.sha256(path.read_bytes()).hexdigest()
+        for path in files
+    }
+
+
+def assert_same_results(folder, reference):
+    """The files are those that the provenance lists, and the report shows the reference's."""
+    record, wanted, found = provenance(folder), provenance(reference), checksums(folder)
+    assert (record["study"], record["jobs"][:-1]) == (wanted["study"], wanted["jobs"][:-1])
+    outputs = {path: value for job in record["jobs"] for path, value in job["outputs"].items()}
+    assert outputs == {path: found.get(path) for path in outputs}
+    table = outputs["results/small/tables/characteristics.csv"]
+    assert table in (folder / "results/small/report.html").read_text()
 
 
 def cached(folder, stage):

@@ -10,7 +10,18 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 from builders import changed, write
-from running import STUDY, cached, command, finish, main_table, snakemake, snakemake_command, start
+from filelock import FileLock
+from running import (
+    STUDY,
+    Done,
+    cached,
+    command,
+    finish,
+    main_table,
+    snakemake,
+    snakemake_command,
+    start,
+)
 
 import seqdesign
 
@@ -67,7 +78,7 @@ def test_truncated_and_foreign_files_are_made_again(folder):
     assert {path: path.read_bytes() for path in files} == good
 
 
-def test_damage_inside_a_file_is_never_read_as_good(folder):
+def test_damage_inside_a_file_is_never_read_as_good_and_the_next_run_mends_it(folder):
     path = cached(folder, "simulate")[0]
     content = bytearray(good := path.read_bytes())
     content[3000] ^= 1
@@ -76,11 +87,9 @@ def test_damage_inside_a_file_is_never_read_as_good(folder):
     with pytest.raises(ValueError, match="cannot be used"):
         [results.read("trials", scenario) for scenario in (0, 1)]
 
-    write(folder / "study.yaml", changed(STUDY, {"monitoring.efficacy.ve": 0.1}))
-    first = snakemake(folder, "--until", "monitor")
-    assert first.status == 1
-    assert "Run the same command again" in first.output
-    assert snakemake(folder, "--until", "monitor").jobs["simulate"] == 1
+    assert snakemake(folder, "--dry-run").jobs["simulate"] == 1
+    assert path.read_bytes() == content
+    assert snakemake(folder, "--until", "monitor").jobs == {"simulate": 1, "monitor": 1}
     assert path.read_bytes() == good
 
 
@@ -97,6 +106,17 @@ def test_two_studies_started_together_share_one_cache(finished, tmp_path):
     runs = [finish(process) for process in [start(tmp_path, c) for c in commands]]
     assert sorted(done.jobs.get("simulate", 0) for done in runs) == [0, 2]
     assert main_table(tmp_path) == main_table(finished) != main_table(tmp_path, "b")
+
+
+def test_a_run_that_waited_sees_what_the_other_run_did_meanwhile(folder, finished_edited):
+    with FileLock(folder / "results/cache/.lock"):
+        process = start(folder, snakemake_command("--until", "tables"))
+        assert any("Waiting for it" in line for line in process.stdout)
+        shutil.rmtree(folder / "results/small")
+        shutil.copytree(finished_edited / "results/small", folder / "results/small")
+    output = process.stdout.read()
+    assert Done(finish(process).status, output).jobs == {"tables": 1}
+    assert main_table(folder) != main_table(finished_edited)
 
 
 @pytest.mark.parametrize("way", ["snakemake", "run", "check"])

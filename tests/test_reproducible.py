@@ -135,7 +135,12 @@ def test_results_stored_in_each_format_version_open_whole(version):
         "counts",
     ]:
         assert results.read(table, 0)["trial"].unique().tolist() == [0, 1, 2]
-    assert len(results.read("trials", 0)) == 3 * 180
+    trials = results.read("trials", 0)
+    assert len(trials) == 3 * 180
+    # Every version holds the same study, and format 1 has each participant written out.
+    [first] = DATA.glob("stored/1/cache/simulate/*/*.parquet")
+    for name in ("arm", "entry", "follow_up", "event"):
+        assert trials[name].tolist() == pq.read_table(first)[name].to_pylist()
     assert seqdesign.open_results(folder / "adaptive").read("saved", 0).shape == (3, 10)
     for study in ("monitored", "adaptive"):
         assert seqdesign.load_study(folder / study / "provenance.json").name == study

@@ -10,7 +10,8 @@ from builders import scenario
 from seqdesign.simulation import draws, generator
 from seqdesign.simulation.rates import population
 from seqdesign.store import participants
-from seqdesign.store.parquet import DamagedFileError, StoredFile
+from seqdesign.store.formats import DamagedFileError
+from seqdesign.store.parquet import StoredFile
 from seqdesign.trials import COLUMNS
 
 BATCHES = (range(3, 7), range(7, 8))

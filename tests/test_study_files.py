@@ -7,7 +7,7 @@ import yaml
 from builders import ROOT, SMALL, changed, write
 
 from seqdesign import StudyError, load_study
-from seqdesign.pipeline.plan import stage_entries
+from seqdesign.pipeline.slices import stage_entries
 from seqdesign.spec import limits
 from seqdesign.spec.published import read_published
 

@@ -4,16 +4,19 @@ from argparse import Namespace
 from collections import Counter
 from pathlib import Path
 
-from seqdesign.pipeline import resources
-from seqdesign.pipeline.checks import checked_study
+from seqdesign.pipeline import checks, resources
 from seqdesign.pipeline.plan import make_plan
 from seqdesign.report.text import printable
 from seqdesign.report.wording import plural, settings
+from seqdesign.store.study_files import load_study
 
 
 def main(options: Namespace) -> int:
-    study = checked_study(options.study)
+    study = load_study(options.study)
     plan = make_plan(study)
+    checks.check_study(study, options.study)
+    checks.warn(checks.name_clash(plan.results / study.name, Path(options.study)))
+    checks.warn(map(str, checks.lack_of_room(plan)))
     trials = plural(sum(scenario.n_trials for scenario in study.scenarios), "trial")
     print(f"{study.name} is valid: {plural(len(study.scenarios), 'scenario')}, {trials} in all.")
     for number, (scenario, planned) in enumerate(zip(study.scenarios, plan.scenarios, strict=True)):
@@ -21,11 +24,11 @@ def main(options: Namespace) -> int:
         label = printable(settings(study, number)) or "as designed"
         print(f"{number:5}  {label}: {plural(scenario.n_trials, 'trial')}{size}")
 
-    to_run = [(e, s) for e, s in plan.jobs if not all(Path(f).exists() for f in e.files(s))]
+    to_run = list(plan.to_run())
     stages = Counter(entry.stage for entry, _ in to_run)
     listing = ", ".join(f"{count} {stage}" for stage, count in stages.items()) or "none"
     print(f"Jobs to run before the report: {listing}. Cached: {len(plan.jobs) - len(to_run)}.")
     if rows := sum(plan.participants[e.key] * len(s) for e, s in to_run if e.stage == "simulate"):
-        disk = resources.readable_size(rows * resources.DISK_BYTES_A_ROW)
+        disk = resources.readable_size(resources.disk_bytes(plan))
         print(f"To simulate: {rows:,} participants, about {disk} on disk.")
     return 0

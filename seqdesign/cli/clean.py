@@ -6,12 +6,12 @@ from argparse import Namespace
 from seqdesign.pipeline import cleaning
 from seqdesign.pipeline.locking import hold_cache
 from seqdesign.pipeline.resources import readable_size
-from seqdesign.store.cache import CACHE
+from seqdesign.store.cache import CACHE, RESULTS
 
 
 def main(options: Namespace) -> int:
     if options.remove and CACHE.is_dir():
-        hold_cache()
+        hold_cache(RESULTS)
     sizes = {path: cleaning.size_in_bytes(path) for path in cleaning.unused()}
     for path, size in sizes.items():
         print(f"{readable_size(size):>10}  {path}")

@@ -6,12 +6,14 @@ from argparse import Namespace
 from seqdesign.adaptive.listener import replay
 from seqdesign.adaptive.loading import design_of
 from seqdesign.cli.scenarios import chosen_scenario
-from seqdesign.pipeline.checks import checked_study
+from seqdesign.pipeline.checks import check_study
 from seqdesign.spec.faults import StudyError
+from seqdesign.store.study_files import load_study
 
 
 def main(options: Namespace) -> int:
-    study = checked_study(options.study)
+    study = load_study(options.study)
+    check_study(study, options.study)
     if not study.is_adaptive:
         raise StudyError(
             "has no `adaptive` section. For a monitored trial's looks, use "

@@ -5,8 +5,8 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from seqdesign.pipeline.manifest import Manifest
-from seqdesign.pipeline.plan import stage_entries
+from seqdesign.pipeline.products import LAST_RUN
+from seqdesign.pipeline.slices import stage_entries
 from seqdesign.spec.faults import StudyError
 from seqdesign.store.atomic import PARTIAL
 from seqdesign.store.cache import CACHE, RESULTS
@@ -38,7 +38,7 @@ def size_in_bytes(path: Path) -> int:
 def _keys_of_results() -> Iterator[str]:
     """Of each study's last finished run, and of its last run if that did not finish."""
     for folder in RESULTS.glob("*/"):
-        for path in (folder / PROVENANCE_FILE, Manifest.path(folder)):
+        for path in (folder / PROVENANCE_FILE, folder / LAST_RUN):
             try:
                 for scenario in json.loads(path.read_bytes())["scenarios"]:
                     yield from scenario["keys"].values()

@@ -1,72 +1,68 @@
-"""Run the job that makes one output. Its path says which, and where its settings are."""
+"""Run a stage or a step, in this process or in one of its own."""
 
+import pickle
+import subprocess
+import sys
 import threading
 import time
 import traceback
 from collections.abc import Iterable
 from contextlib import suppress
+from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
-from types import ModuleType
+from typing import Any
 
-from seqdesign.pipeline.shard import JobError, Shard
+from seqdesign.pipeline.failures import CHANGED, JobError
 from seqdesign.store.atomic import cannot_write
-from seqdesign.store.cache import CACHE, Entry, shard_range
+from seqdesign.store.formats import DamagedFileError
+from seqdesign.store.home import HOME, PACKAGE
 from seqdesign.store.keys import Sources
-from seqdesign.store.parquet import DamagedFileError
 
 _IMPORTING = threading.Lock()
 
 
-def load_stages(stages: Iterable[str]) -> None:
+def load(modules: Iterable[str]) -> None:
     """Call before running jobs as threads, which could otherwise see a library half imported."""
     with _IMPORTING:
-        for stage in stages:
-            import_module(f"seqdesign.pipeline.stages.{stage}")
+        for module in modules:
+            import_module(f"seqdesign.{module}")
 
 
-def run_job(output: str, log: str) -> str | None:
-    """Returns what to tell the user if the job fails. The log gets the traceback too."""
-    started, message = time.perf_counter(), None
-    try:
-        _run(Path(output))
-        record = f"Made {output} in {time.perf_counter() - started:.2f} s.\n"
-    except Exception as error:
-        record = message = traceback.format_exc()
-        if isinstance(error, DamagedFileError):
-            error.path.unlink(missing_ok=True)
-            message = f"{error} It has been removed. Run the same command again to remake it."
-        elif isinstance(error, OSError):
-            message = cannot_write(error)
-        elif isinstance(error, JobError):
-            message = str(error)
-    with suppress(OSError):  # the disk may be full
-        Path(log).write_text(record, "utf-8")
-    return message
+@dataclass(frozen=True)
+class Job:
+    """A call of ``run`` in a module. Both ways of making it return what to say if it fails."""
 
+    module: str
+    code: str  # the key that the module had when the run was planned
+    argument: Any
+    log: Path
 
-def _run(output: Path) -> None:
-    if output.is_relative_to(CACHE):
-        entry = Entry.load(output.parent)
-        stage = _load(f"pipeline.stages.{entry.stage}", entry.code, entry.folder == output.parent)
-        stage.run(Shard(entry, shard_range(output.name)))
-        return
+    def run_here(self) -> str | None:
+        started, message = time.perf_counter(), None
+        # Once glibc has freed a large block it keeps smaller ones, so each batch's arrays are
+        # reused and not mapped anew.
+        bytes(30_000_000)
+        try:
+            module = import_module(f"seqdesign.{self.module}")
+            if Sources().key(self.module) != self.code:
+                raise JobError(CHANGED)
+            module.run(self.argument)
+            record = f"Made by {self.module} in {time.perf_counter() - started:.2f} s.\n"
+        except Exception as error:
+            record = message = traceback.format_exc()
+            if isinstance(error, DamagedFileError):
+                message = f"{error} Run the same command again to remake it."
+            elif isinstance(error, OSError):
+                message = cannot_write(error)
+            elif isinstance(error, JobError):
+                message = str(error)
+        with suppress(OSError), self.log.open("a", encoding="utf-8") as log:  # the disk may be full
+            log.write(record)
+        return message
 
-    from seqdesign.pipeline.manifest import Manifest
-    from seqdesign.pipeline.products import Products
-
-    name, key, _ = output.name.split(".")
-    products = Products(output.parents[1])
-    manifest = Manifest.load(products.folder)
-    step = _load(f"pipeline.steps.{name}", manifest.code[name], manifest.keys[name] == key)
-    products.begin(name)
-    step.run(manifest, products)
-    products.finish(name, key)
-
-
-def _load(module: str, code: str, settings_match: bool) -> ModuleType:
-    """Import a job's code, if it is still the code that its key was made from."""
-    loaded = import_module(f"seqdesign.{module}")
-    if not settings_match or Sources().key(module) != code:
-        raise JobError("The study or the code changed during this run. Run the same command again.")
-    return loaded
+    def run_apart(self) -> str | None:
+        script = HOME / "workflow" / "scripts" / "job.py"
+        command = [sys.executable, "-P", str(script), str(PACKAGE.parent)]
+        status = subprocess.run(command, input=pickle.dumps(self)).returncode
+        return f"The job ended with status {status}. Its log is {self.log}." if status else None

@@ -1,41 +1,69 @@
-"""One run at a time on a cache, and no lock left behind by a run that was killed."""
+"""One run at a time on a cache, and no lock left behind by a run that was killed.
 
-import fcntl
+Snakemake's own lock neither waits nor ends with its process, so an operating system's lock is held
+too. Some shared file systems keep those for each node, so each run also leaves its host's name.
+"""
+
+import atexit
+import socket
 import sys
 from functools import cache
 from pathlib import Path
-from typing import IO
+from urllib.parse import quote
 
-from seqdesign.store.cache import CACHE, RESULTS
+from filelock import FileLock, Timeout
+
+from seqdesign.store.cache import CACHE
+
+_SNAKEMAKE_LOCKS = Path(".snakemake/locks")
 
 
-def hold_cache() -> bool:
+@cache  # which also keeps the lock
+def hold_cache(results: Path) -> FileLock | None:
     """Wait for the cache and keep it until this process ends, however it ends.
 
-    Returns False on a file system without locks, where only Snakemake's own lock protects it.
+    On a file system without locks, only Snakemake's own lock protects it.
     """
-    CACHE.mkdir(parents=True, exist_ok=True)
-    return _lock((CACHE / ".lock").resolve()) is not None
-
-
-@cache  # which also keeps the file open
-def _lock(path: Path) -> IO[str] | None:
-    file = path.open("a")
+    folder = results / CACHE.name
+    folder.mkdir(parents=True, exist_ok=True)
+    lock = FileLock(folder / ".lock", thread_local=False, fallback_to_soft=False)
     try:
         try:
-            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            print(f"Another run is using {CACHE}. Waiting for it to end.", file=sys.stderr)
-            fcntl.flock(file, fcntl.LOCK_EX)
-    except OSError:
-        file.close()
+            lock.acquire(blocking=False)
+        except Timeout:
+            print(f"Another run is using {folder}. Waiting for it to end.", file=sys.stderr)
+            lock.acquire()
+    except (OSError, NotImplementedError):
         return None
-    return file
+
+    mine = folder / f".host.{quote(socket.gethostname(), safe='')}"
+    others = [path for path in folder.glob(".host.*") if path != mine]
+    if others and _snakemake_locks(results):
+        raise SystemExit(
+            f"{folder} is in use by a run on {others[0].name.removeprefix('.host.')}. Wait for it "
+            "to end. If it was killed, run this again there, or once here with --unlock."
+        )
+    for stale in (*others, *(_snakemake_locks(results) if mine.exists() else ())):
+        stale.unlink(missing_ok=True)
+    if _SNAKEMAKE_LOCKS.parent.is_dir():  # the run that was waited for has removed this folder
+        _SNAKEMAKE_LOCKS.mkdir(exist_ok=True)
+    mine.touch()
+    atexit.register(_leave, mine.absolute(), lock)
+    return lock
 
 
-def remove_stale_snakemake_locks() -> None:
-    """Call only while holding the cache: a lock on our files is then a dead run's."""
-    for lock in Path(".snakemake/locks").glob("*.lock"):
-        files = lock.read_text("utf-8", "replace").splitlines()
-        if all(file.startswith(f"{RESULTS}/") for file in files):
-            lock.unlink()
+def _leave(host: Path, lock: FileLock) -> None:
+    host.unlink(missing_ok=True)
+    lock.release()
+
+
+def _snakemake_locks(results: Path) -> list[Path]:
+    """Those that hold our files and no others."""
+    return [
+        lock
+        for lock in _SNAKEMAKE_LOCKS.glob("*.lock")
+        if all(
+            Path(file).is_relative_to(results)
+            for file in lock.read_text("utf-8", "replace").splitlines()
+        )
+    ]

@@ -5,28 +5,57 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from pathlib import Path
 
-from seqdesign.characteristics.measures import event_timing
+from seqdesign.pipeline.slices import stage_entries
 from seqdesign.spec import limits
-from seqdesign.spec.faults import StudyError, clash, plain
-from seqdesign.spec.scenario import AdaptiveScenario, Scenario
+from seqdesign.spec.faults import Fault, StudyError
 from seqdesign.spec.study import Study
-from seqdesign.store.cache import SHARD, Entry, shard_range
-from seqdesign.store.keys import code_key
+from seqdesign.store.cache import CACHE, RESULTS, SHARD, Entry, located, shard_range
+
+# By default shards grow, because each job has a fixed cost but memory does not grow.
+_FIRST_EDGES, _LATER_SIZE = (1000, 5000), 10_000
 
 
 @dataclass(frozen=True)
 class ScenarioPlan:
     entries: dict[str, Entry]  # by stage, in the order in which they run
-    shards: list[range]
-    participants: int
+    participants: int  # in a trial; 0 if only its code knows
+    n_trials: int
+    shard_size: int | None
+    cache: Path
+
+    @cached_property
+    def shards(self) -> list[range]:
+        """Continue from the shards in the cache, so that more trials cost only the new ones."""
+        furthest_first = reversed(self.entries.values())
+        cached = [_cached_stops(self.cache / entry.stage / entry.key) for entry in furthest_first]
+        shards, start = [], 0
+        while start < self.n_trials:
+            edge = min(self.n_trials, _next_edge(start, self.shard_size))
+            reach = edge if self.shard_size else self.n_trials
+            usable = ([stop for stop in stops[start] if stop <= reach] for stops in cached)
+            shards.append(range(start, max(next(filter(None, usable), [edge]))))
+            start = shards[-1].stop
+        return shards
 
 
 @dataclass(frozen=True)
 class Plan:
+    """The cache is read only when shards are first asked for."""
+
     study: Study
     scenarios: list[ScenarioPlan]
+    results: Path
+
+    @cached_property
+    def entries(self) -> dict[str, Entry]:
+        return {e.key: e for scenario in self.scenarios for e in scenario.entries.values()}
+
+    @cached_property
+    def participants(self) -> dict[str, int]:
+        """The size of a trial, by key."""
+        return {e.key: s.participants for s in self.scenarios for e in s.entries.values()}
 
     @cached_property
     def jobs(self) -> list[tuple[Entry, range]]:
@@ -40,91 +69,49 @@ class Plan:
         return list({(entry.key, shard): (entry, shard) for entry, shard in every}.values())
 
     @cached_property
-    def entries(self) -> dict[str, Entry]:
-        return {entry.key: entry for entry, _ in self.jobs}
-
-    @cached_property
-    def participants(self) -> dict[str, int]:
-        """The size of a trial, by key."""
-        return {e.key: s.participants for s in self.scenarios for e in s.entries.values()}
-
-    @cached_property
     def files(self) -> list[str]:
         return [file for entry, shard in self.jobs for file in entry.files(shard)]
 
+    def to_run(self) -> Iterator[tuple[Entry, range]]:
+        """The jobs whose files are not in the cache."""
+        for entry, shard in self.jobs:
+            if not all(located(file, self.results).exists() for file in entry.files(shard)):
+                yield entry, shard
 
-def make_plan(study: Study) -> Plan:
-    """Reads the cache's folders, to keep the shards that are already there."""
-    size = study.heading.shard_size
-    if size and sum(-(-s.n_trials // size) for s in study.scenarios) > limits.SHARDS:
-        advice = f"makes more than the limit of {limits.SHARDS:,} shards. Raise it, or remove it."
-        raise StudyError([clash("shard_size", size, advice)])
-    plans = []
+
+def make_plan(study: Study, results: Path = RESULTS) -> Plan:
+    size, cache, plans = study.heading.shard_size, results / CACHE.name, []
     for scenario in study.scenarios:
-        entries = stage_entries(study, scenario)
         participants = 0 if study.is_adaptive else sum(scenario.trial.sizes)
-        shards = list(_shards(scenario.n_trials, size, list(entries.values())))
-        plans.append(ScenarioPlan(entries, shards, participants))
-    return Plan(study, plans)
-
-
-def stage_entries(study: Study, scenario: Scenario | AdaptiveScenario) -> dict[str, Entry]:
-    """Each stage gets only the values that it reads, so that no other value reruns it."""
-    entries: dict[str, Entry] = {}
-
-    def add(stage: str, inputs: tuple[str, ...], parameters: dict[str, Any]) -> None:
-        keys = {name: entries[name].key for name in inputs}
-        entries[stage] = Entry(stage, parameters, keys, code_key(f"pipeline.stages.{stage}"))
-
-    if isinstance(scenario, AdaptiveScenario):
-        design = scenario.adaptive.model_dump()
-        add(
-            "adaptive", (), {**design, "source": study.files[design["file"]], "seed": scenario.seed}
+        entries = stage_entries(study, scenario)
+        plans.append(ScenarioPlan(entries, participants, scenario.n_trials, size, cache))
+    jobs = sum(len(plan.entries) * _count_shards(plan.n_trials, size) for plan in plans)
+    if jobs > 2 * limits.SHARDS:
+        advice = (
+            f"makes {jobs:,} jobs, above the limit of {2 * limits.SHARDS:,}. Set a larger shard_size, "
+            "or split the grid between study files."
         )
-        return entries
-
-    monitoring, analyses = scenario.monitoring, scenario.analyses
-    add("simulate", (), {"trial": plain(scenario.trial), "seed": scenario.seed})
-    add("monitor", ("simulate",), {"monitoring": plain(monitoring)})
-    add("censor", ("simulate", "monitor"), {"stage1": monitoring.stage1})
-    blinded, timing = ("simulate", "censor"), event_timing(scenario)
-    if analyses.ranking and len(scenario.trial.ve) > 1:
-        add("rank", blinded, {"ranking": plain(analyses.ranking)})
-    if analyses.per_protocol:
-        add("per_protocol", blinded, {"per_protocol": plain(analyses.per_protocol)})
-    cohort = monitoring.cohort((timing and timing.counted_in) or "all")
-    add(
-        "count",
-        blinded,
-        plain({"windows": analyses.event_windows, "timing": timing, "cohort": cohort}),
-    )
-    return entries
+        most = max(plan.n_trials for plan in plans)
+        key, value = ("shard_size", size) if size else ("n_trials", most)
+        raise StudyError([Fault(key, advice, str(value))])
+    return Plan(study, plans, results)
 
 
-def _shards(n_trials: int, size: int | None, entries: list[Entry]) -> Iterator[range]:
-    """Continue from the shards in the cache, so that more trials cost only the new ones."""
-    cached = [_cached_stops(entry) for entry in reversed(entries)]  # the furthest along first
-    start = 0
-    while start < n_trials:
-        edge = min(n_trials, _next_edge(start, size))
-        reach = edge if size else n_trials
-        usable = ([stop for stop in stops[start] if stop <= reach] for stops in cached)
-        stop = max(next(filter(None, usable), [edge]))
-        yield range(start, stop)
-        start = stop
+def _count_shards(n_trials: int, size: int | None) -> int:
+    extra = 0 if size else sum(edge < n_trials for edge in _FIRST_EDGES)
+    return extra - (-n_trials // (size or _LATER_SIZE))
 
 
-def _cached_stops(entry: Entry) -> dict[int, list[int]]:
+def _cached_stops(folder: Path) -> dict[int, list[int]]:
     stops = defaultdict(list)
-    for path in entry.folder.glob("*.parquet"):
+    for path in folder.glob("*.parquet"):
         if SHARD.match(path.name) and (shard := shard_range(path.name)):
             stops[shard.start].append(shard.stop)
     return stops
 
 
 def _next_edge(start: int, size: int | None) -> int:
-    """By default shards grow, because each job has a fixed cost but memory does not grow."""
     if size:
         return (start // size + 1) * size
-    edges = itertools.chain((1000, 5000), itertools.count(10_000, 10_000))
+    edges = itertools.chain(_FIRST_EDGES, itertools.count(_LATER_SIZE, _LATER_SIZE))
     return next(edge for edge in edges if edge > start)

@@ -2,6 +2,8 @@
 
 import math
 
+from seqdesign.pipeline.plan import Plan
+from seqdesign.simulation.rates import hazards
 from seqdesign.trials import BATCH_ROWS
 
 _BASE_MB = 600  # Python, Arrow, and numba while it compiles
@@ -11,7 +13,9 @@ _SECONDS_A_ROW = 1e-6  # about ten times what the slowest stage takes
 _SECONDS_AN_ADAPTIVE_TRIAL = 0.05  # the user's actions decide; override it if they are slow
 _START_MINUTES = 3
 _THREAD_ROWS = 64_000_000
-DISK_BYTES_A_ROW = 6
+_BYTES_AN_EVENT = 5.2  # as measured; without visits, its time takes 7 more
+_BYTES_A_RESULT = 200  # of one stage, for one trial
+_BYTES_A_JOB = 20_000  # its file's footer, its log, and Snakemake's records
 
 
 def memory_mb(participants: int, n_trials: int) -> int:
@@ -30,8 +34,23 @@ def is_short(participants: int, n_trials: int, cores: int) -> bool:
 
     Starting Python and loading numba takes about a second, which threads pay only once. But part
     of a job holds the interpreter's lock, so the more cores there are, the sooner a process wins.
+    An adaptive design, whose size is 0 here, is the user's code and always has its own process.
     """
-    return participants * n_trials * max(2, cores) <= _THREAD_ROWS
+    return 0 < participants * n_trials * max(2, cores) <= _THREAD_ROWS
+
+
+def disk_bytes(plan: Plan) -> float:
+    """About how much the jobs that are still to run will write."""
+    a_trial = {}
+    for scenario, planned in zip(plan.study.scenarios, plan.scenarios, strict=True):
+        if entry := planned.entries.get("simulate"):
+            infection = hazards(scenario.trial)
+            events = float(infection.risk_at_most @ scenario.trial.sizes)
+            a_trial[entry.key] = events * (_BYTES_AN_EVENT + (0 if len(infection.visits) else 7))
+    return sum(
+        _BYTES_A_JOB + len(shard) * a_trial.get(entry.key, _BYTES_A_RESULT)
+        for entry, shard in plan.to_run()
+    )
 
 
 def readable_size(n_bytes: float) -> str:

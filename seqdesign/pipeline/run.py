@@ -1,77 +1,68 @@
 """One invocation of Snakemake on one study: everything that the rules ask for."""
 
-import os
-import shlex
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import cached_property
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any
 
 from snakemake.exceptions import WorkflowError
-from snakemake.shell import shell
 
-from seqdesign.pipeline import resources
-from seqdesign.pipeline.checks import checked_study
-from seqdesign.pipeline.job import load_stages, run_job
-from seqdesign.pipeline.locking import hold_cache, remove_stale_snakemake_locks
-from seqdesign.pipeline.manifest import Manifest
-from seqdesign.pipeline.plan import make_plan
-from seqdesign.pipeline.products import STEPS, SUMMARY, Products
+from seqdesign.pipeline import job, manifest, resources, settings
+from seqdesign.pipeline.failures import CHANGED
+from seqdesign.pipeline.job import Job
+from seqdesign.pipeline.plan import Plan, make_plan
+from seqdesign.pipeline.preparing import prepare
+from seqdesign.pipeline.products import Products, receipt_name
+from seqdesign.pipeline.shard import Shard
+from seqdesign.pipeline.step import Step
 from seqdesign.spec.faults import StudyError
-from seqdesign.store.atomic import cannot_write, write_text
-from seqdesign.store.cache import DESCRIPTION, RESULTS, shard_range
-from seqdesign.store.home import EXAMPLES, HOME, PACKAGE
-from seqdesign.store.parquet import DamagedFileError, StoredFile
-
-# `seqdesign run` names the study here, since Snakemake's own reader refuses some good files.
-STUDY_VARIABLE = "SEQDESIGN_STUDY"
+from seqdesign.store.atomic import cannot_write
+from seqdesign.store.cache import RESULTS, Entry, shard_range
 
 
 class Run:
-    latest: ClassVar["Run | None"] = None
+    """A job on a cluster builds this again, from the options that Snakemake hands on to it."""
 
-    def __init__(self, workflow: Any) -> None:
-        """Validate and plan the study that Snakemake was given, or exit with status 2."""
-        settings = workflow.config_settings
-        named = os.environ.get(STUDY_VARIABLE)
-        paths = [*([named] if named else []), *settings.configfiles] or [EXAMPLES / "config.yaml"]
-        leads = workflow.is_main_process
-        self.writes = leads and not workflow.output_settings.dryrun
-        try:
-            if len(paths) > 1:
-                raise StudyError("Give one study file; several are not merged.")
-            study = checked_study(paths[0], settings.config, quiet=not leads)
-            if self.writes and hold_cache():
-                remove_stale_snakemake_locks()
-            self.plan = make_plan(study)
-        except StudyError as error:
-            print(error, file=sys.stderr)
-            raise SystemExit(2) from None
-        self.folder = RESULTS / study.name
-        self.products = Products(self.folder.resolve())
-        self.manifest = Manifest.of(self.plan)
-        self.keys = self.manifest.keys
-        self.announced = False
-        self._cores = workflow.resource_settings.cores or 1
-        if self.writes:
-            self._discard_damaged()
-        Run.latest = self
+    def __init__(self, workflow: Any, config: Mapping[str, Any]) -> None:
+        """Validate the study that Snakemake was given, or exit with status 2."""
+        self._workflow = workflow
+        # A module's `prefix` moves the rules' paths, and so the folder that they mean.
+        results = Path(workflow.modifier.path_modifier.replace_prefix(f"{RESULTS}/"))
+        with _refusing():
+            given = settings.of_workflow(workflow, config)
+            self._plan = make_plan(given.study(), results)
+        self._keys = manifest.step_keys(self._plan)
+        self._products = Products(results / self._plan.study.name, given.source)
+        self.folder = f"{RESULTS}/{self._plan.study.name}"
 
-    @property
-    def command(self) -> str:
-        """The start of every job's command. Only quoted paths follow it."""
-        script = HOME / "workflow" / "scripts" / "job.py"
-        return shlex.join([sys.executable, "-P", str(script), str(PACKAGE.parent)])
+    @cached_property
+    def _prepared(self) -> Plan:
+        with _refusing():
+            prepare(self._workflow, self._plan, self._products, self._keys)
+        return self._plan
 
     def receipt(self, step: str) -> str:
-        return str(Products(self.folder).receipt(step, self.keys[step]))
+        return f"{self.folder}/{receipt_name(step, self._keys[step])}"
 
-    def input(self, stage: str) -> Callable[[Any], str]:
-        def path(wildcards: Any) -> str:
-            source = self.plan.entries[self.plan.entries[wildcards.key].inputs[stage]]
-            return source.files(shard_range(wildcards.shard))[0]
+    def input(self, *stages: str) -> Callable[[Any], list[str]]:
+        """An input function: the files of those stages that a job reads, if any."""
 
-        return path
+        def files(wildcards: Any) -> list[str]:
+            entries, shard = self._prepared.entries, shard_range(wildcards.shard)
+            keys = self._entry(wildcards).inputs
+            return [entries[keys[stage]].files(shard)[0] for stage in stages]
+
+        return files
+
+    def summarized(self, wildcards: Any) -> list[str]:
+        jobs = self._prepared.jobs
+        return [entry.files(shard)[0] for entry, shard in jobs if entry.stage != "simulate"]
+
+    def cached(self, wildcards: Any) -> list[str]:
+        return self._prepared.files
 
     def memory_mb(self, wildcards: Any) -> int:
         return resources.memory_mb(*self._size(wildcards))
@@ -79,50 +70,61 @@ class Run:
     def minutes(self, wildcards: Any) -> int:
         return resources.minutes(*self._size(wildcards))
 
-    def _size(self, wildcards: Any) -> tuple[int, int]:
-        return self.plan.participants[wildcards.key], len(shard_range(wildcards.shard))
-
-    def stage(self, wildcards: Any, output: str, log: str) -> None:
+    def stage(self, wildcards: Any, log: str) -> None:
         """Run one stage of one shard: here if it is short, or else in a process of its own."""
-        if not resources.is_short(*self._size(wildcards), self._cores):
-            shell("{command} {output:q} {log:q}", command=self.command, output=output, log=log)
-            return
-        load_stages({entry.stage for entry in self.plan.entries.values()})
-        if failure := run_job(output, log):
-            raise WorkflowError(failure)
+        entry, cores = self._entry(wildcards), self._workflow.resource_settings.cores or 1
+        shard = Shard(entry, shard_range(wildcards.shard), self._plan.results)
+        work = Job(f"pipeline.stages.{entry.stage}", entry.code, shard, Path(log))
+        if resources.is_short(*self._size(wildcards), cores):
+            job.load({f"pipeline.stages.{entry.stage}" for entry in self._plan.entries.values()})
+            _succeed([work.run_here()])
+        else:
+            _succeed([work.run_apart()])
 
-    def start(self) -> None:
-        """Write down what the jobs need to know."""
+    def step(self, name: str, log: str, threads: int = 1) -> None:
+        """Make the tables, the figures or the report, in so many processes."""
+        module, fields = f"pipeline.steps.{name}", manifest.described(self._plan)
+        fields |= {"folder": self._products.folder, "keys": self._keys}
         try:
-            for entry in self.plan.entries.values():
-                path, text = entry.folder / DESCRIPTION, entry.to_json()
-                if not path.is_file() or path.read_bytes() != text.encode():
-                    write_text(path, text)
-            write_text(Manifest.path(self.folder), self.manifest.to_json())
+            with self._products.making(name, self._keys[name]) as staging:
+                shares = (slice(k, None, threads) for k in range(threads))
+                steps = (Step(**fields, staging=staging, share=share) for share in shares)
+                work = [Job(module, fields["code"][name], step, Path(log)) for step in steps]
+                # Drawing and notebooks change a process's settings, and so may a user's design.
+                if name == "tables" and not self._plan.study.is_adaptive:
+                    job.load([module])
+                    _succeed([work[0].run_here()])
+                else:
+                    with ThreadPoolExecutor(threads) as pool:
+                        _succeed(pool.map(Job.run_apart, work))
         except OSError as error:
-            print(cannot_write(error), file=sys.stderr)
-            raise SystemExit(1) from None
+            raise WorkflowError(cannot_write(error)) from None
 
     def announce(self) -> None:
-        """Print the main table and the report's path, once, if the report is up to date."""
-        done = self.products.receipt("report", self.keys["report"]).exists()
-        if done and self.writes and not self.announced:
-            self.announced = True
-            print(f"\n{(self.products.folder / SUMMARY).read_text('utf-8')}")
-            print(f"Report: {self.products.folder / 'report.html'}", flush=True)
+        self._products.announce(self._keys["report"])
 
-    def _discard_damaged(self) -> None:
-        """Remove what cannot be trusted, so that Snakemake makes it again."""
-        for path in map(Path, self.plan.files):
-            try:
-                StoredFile(path, path.parent.name).about()
-            except FileNotFoundError:
-                self.products.revoke("report")  # which lists every file's checksum
-            except DamagedFileError as error:
-                print(f"{error} It will be made again.", file=sys.stderr)
-                path.unlink()
-                self.products.revoke("tables")
-        for step in STEPS:
-            if not self.products.is_intact(step, self.keys[step]):
-                self.products.revoke(step)
-                break
+    def _entry(self, wildcards: Any) -> Entry:
+        if wildcards.key not in self._plan.entries:
+            raise WorkflowError(f"{wildcards.key} is no key of this study. {CHANGED}")
+        return self._plan.entries[wildcards.key]
+
+    def _size(self, wildcards: Any) -> tuple[int, int]:
+        participants = self._plan.participants[self._entry(wildcards).key]
+        return participants, len(shard_range(wildcards.shard))
+
+
+def _succeed(failures: Iterable[str | None]) -> None:
+    if failure := next(filter(None, failures), None):
+        raise WorkflowError(failure)
+
+
+@contextmanager
+def _refusing() -> Iterator[None]:
+    """Exit with the message alone, where Snakemake would add a traceback."""
+    try:
+        yield
+    except StudyError as error:
+        print(error, file=sys.stderr)
+        raise SystemExit(2) from None
+    except OSError as error:
+        raise SystemExit(cannot_write(error)) from None

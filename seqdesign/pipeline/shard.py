@@ -6,21 +6,18 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from seqdesign.store.cache import Entry, shard_files
+from seqdesign.store.cache import Entry, located, shard_files
 from seqdesign.store.parquet import StoredFile
-from seqdesign.store.participants import read_cases, read_trials
+from seqdesign.store.versions import package_versions
 from seqdesign.table import Table
 from seqdesign.trials import Trials
-
-
-class JobError(Exception):
-    """A failure whose message says all that the user needs."""
 
 
 @dataclass(frozen=True)
 class Shard:
     entry: Entry
     numbers: range
+    results: Path  # the folder that holds the cache
 
     @property
     def parameters(self) -> dict[str, Any]:
@@ -30,22 +27,30 @@ class Shard:
     def about(self) -> dict[str, Any]:
         """What each output says about itself."""
         described = ("stage", "parameters", "inputs", "code")
-        trials = [self.numbers.start, self.numbers.stop - 1]
-        return {**{name: getattr(self.entry, name) for name in described}, "trials": trials}
+        return {
+            **{name: getattr(self.entry, name) for name in described},
+            "trials": [self.numbers.start, self.numbers.stop - 1],
+            "packages": package_versions(),
+        }
 
     def input(self, stage: str) -> StoredFile:
         key = self.entry.inputs[stage]
-        return StoredFile(Path(shard_files(stage, key, self.numbers)[0]), key)
+        return StoredFile(located(shard_files(stage, key, self.numbers)[0], self.results), key)
 
     def output(self, position: int = 0) -> StoredFile:
-        return StoredFile(Path(self.entry.files(self.numbers)[position]), self.entry.key)
+        name = self.entry.files(self.numbers)[position]
+        return StoredFile(located(name, self.results), self.entry.key)
 
     def writer(self, position: int = 0) -> AbstractContextManager[Callable[[Table], None]]:
         return self.output(position).writer(self.about)
 
     def trials(self) -> Iterator[Trials]:
+        from seqdesign.store.participants import read_trials  # numba: only in jobs that need it
+
         return read_trials(self.input("simulate"))
 
     def cases(self) -> Iterator[Trials]:
         """The trials with only the participants who have an event, which is far quicker."""
+        from seqdesign.store.participants import read_cases
+
         return read_cases(self.input("simulate"))

@@ -11,8 +11,8 @@ from typing import Any
 
 import yaml
 
-from seqdesign.pipeline.products import CONTENT, DRAFT
 from seqdesign.report.content import Content, Figure, Grid, Section
+from seqdesign.store.formats import CONTENT, DRAFT
 
 _FOLDED_ABOVE = 24  # rows; a longer table of few columns is set in two halves, side by side
 _UNBROKEN_UP_TO = 24  # characters in a row's name
@@ -82,14 +82,17 @@ class Report:
     def provenance(self) -> Html:
         record, position = self.record, len(self.content.sections) + 1
         code, seeds = record["code"], record["study"]["grid"].get("seed", [record["study"]["seed"]])
+        mixed = [name for name, versions in record["packages"].items() if ", " in versions]
         facts = {
             "Made": f"{record['created']} on {record['platform']}",
             "Seed": ", ".join(map(str, seeds)),
             "Code": f"seqdesign {code['version']}, source {code['source']}"
             + (f", commit {code['commit']}" if code["commit"] else ""),
             "Packages": ", ".join(
-                f"{name} {version}" for name, version in record["packages"].items()
-            ),
+                f"{name} {versions.replace(', ', ' and ')}"
+                for name, versions in record["packages"].items()
+            )
+            + (". The list of outputs below says which made each." if mixed else ""),
             "To repeat": f"seqdesign run results/{record['study']['name']}/provenance.json",
         }
         study = yaml.safe_dump(
@@ -103,7 +106,7 @@ class Report:
             "<h3>The study, with its defaults filled in</h3>"
             f'<div class="listing">{escape(study)}</div>'
             "<details><summary>Each output’s checksum and inputs</summary>"
-            f"{_outputs(record['jobs'])}</details>"
+            f"{_outputs(record['jobs'], mixed)}</details>"
         )
 
     def _figure(self, position: int, figure: Figure) -> str:
@@ -138,11 +141,13 @@ def _table(position: int, grid: Grid) -> str:
     )
 
 
-def _outputs(jobs: list[dict[str, Any]]) -> str:
+def _outputs(jobs: list[dict[str, Any]], mixed: list[str]) -> str:
+    """``mixed`` are the packages whose version was not the same for every job."""
     lines = []
     for job in jobs:
         inputs = job["inputs"]
         reads = ", ".join(inputs) if len(inputs) <= 3 else f"{len(inputs)} files listed above"
-        lines.append(f"{job['rule']} (code {job['code']}), from {reads or 'the study alone'}:")
+        code = ", ".join([job["code"], *(f"{name} {job['packages'].get(name)}" for name in mixed)])
+        lines.append(f"{job['rule']} (code {code}), from {reads or 'the study alone'}:")
         lines += [f"  {path}  sha256 {value}" for path, value in job["outputs"].items()]
     return f'<div class="listing">{escape(chr(10).join(lines))}</div>'

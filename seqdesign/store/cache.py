@@ -1,8 +1,7 @@
 """The layout of ``results/cache``: a folder for each stage and key, and a file for each shard."""
 
-import json
 import re
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -11,8 +10,12 @@ from seqdesign.store.keys import digest
 
 RESULTS = Path("results")
 CACHE = RESULTS / "cache"
-DESCRIPTION = "parameters.json"
 SHARD = re.compile(r"(\d{7})-(\d{7})")
+
+
+def located(name: str, results: Path) -> Path:
+    """Where ``results/...`` is, if that folder was copied or belongs to a module with a prefix."""
+    return results / name.partition("/")[2]
 
 
 def shard_name(trials: range) -> str:
@@ -35,20 +38,9 @@ class Entry:
     inputs: dict[str, str]  # the key of each stage that it reads
     code: str
 
-    @classmethod
-    def load(cls, folder: Path) -> "Entry":
-        return cls(**json.loads((folder / DESCRIPTION).read_bytes()))
-
     @cached_property
     def key(self) -> str:
         return digest([self.stage, self.parameters, self.inputs, self.code])
-
-    @property
-    def folder(self) -> Path:
-        return CACHE / self.stage / self.key
-
-    def to_json(self) -> str:
-        return json.dumps(asdict(self), indent=1)
 
     def files(self, shard: range) -> list[str]:
         return shard_files(self.stage, self.key, shard)
@@ -59,5 +51,5 @@ class Entry:
 
 def shard_files(stage: str, key: str, shard: range) -> list[str]:
     """The files that a stage writes for a shard, its main one first."""
-    stem = f"{CACHE}/{stage}/{key}/{shard_name(shard)}"
+    stem = f"{CACHE.as_posix()}/{stage}/{key}/{shard_name(shard)}"
     return [f"{stem}.parquet", *([f"{stem}.looks.parquet"] if stage == "monitor" else [])]

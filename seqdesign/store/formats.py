@@ -4,10 +4,25 @@ Stored results must open in every later release. So a change to a stored layout 
 and comes with a reader for each earlier version and a fixture under tests/data/stored/.
 """
 
+from pathlib import Path
+
 VERSION = 2
 PARQUET = "seqdesign-parquet"
 PROVENANCE = "seqdesign-provenance"
 PROVENANCE_FILE = "provenance.json"
+
+# Within a study's folder: what the workflow keeps for itself and for the report's notebook.
+STATE = ".state"
+SUMMARY = f"{STATE}/summary.txt"
+CONTENT = f"{STATE}/content.json"
+DRAFT = f"{STATE}/provenance.json"  # all but the report itself, which shows it
+
+
+class DamagedFileError(ValueError):
+    """A stored file that is truncated, corrupt or not the one expected."""
+
+    def __init__(self, path: Path, reason: str) -> None:
+        super().__init__(f"{path} cannot be used: {reason}.")
 
 
 def check_version(version: int) -> None:

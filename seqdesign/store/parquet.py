@@ -13,21 +13,13 @@ import pyarrow.parquet as pq
 from seqdesign.store import seals
 from seqdesign.store.arrow import from_arrow, to_arrow
 from seqdesign.store.atomic import replacing
-from seqdesign.store.formats import PARQUET, VERSION, check_version
+from seqdesign.store.formats import PARQUET, VERSION, DamagedFileError, check_version
 from seqdesign.table import Table
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _METADATA = b"seqdesign"
-
-
-class DamagedFileError(ValueError):
-    """A stored file that is truncated, corrupt or not the one expected."""
-
-    def __init__(self, path: Path, reason: str) -> None:
-        super().__init__(f"{path} cannot be used: {reason}.")
-        self.path = path
 
 
 @dataclass(frozen=True)
@@ -64,11 +56,11 @@ class StoredFile:
                 writers[0].add_key_value_metadata({_METADATA: described, seals.KEY: seals.BLANK})
             seals.seal(temporary)
 
-    def verify(self) -> None:
-        """Raise DamagedFileError unless every byte is as this release wrote it."""
+    def verify(self) -> dict[str, Any]:
+        """``about``, or DamagedFileError unless every byte is as this release wrote it."""
         if not seals.is_sealed(self.path):
             raise DamagedFileError(self.path, "its contents do not match its checksum")
-        self.about()
+        return self.about()
 
     def about(self) -> dict[str, Any]:
         """The file's description of itself. This checks the footer only."""

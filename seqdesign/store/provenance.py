@@ -12,12 +12,14 @@ from seqdesign.store.formats import PROVENANCE, VERSION
 from seqdesign.store.home import HOME, PACKAGE
 from seqdesign.store.keys import checksum, digest
 
-_PACKAGES = "llvmlite matplotlib numba numpy pandas papermill pyarrow pydantic scipy snakemake"
 
-
-def package_versions() -> dict[str, str]:
-    packages = {name: metadata.version(name) for name in _PACKAGES.split()}
-    return {"seqdesign": __version__, "python": platform.python_version(), **packages}
+def every_version(jobs: list[dict[str, Any]]) -> dict[str, str]:
+    """For each package, the version that made these jobs' files; or several, with commas."""
+    found: dict[str, dict[str, None]] = {}
+    for job in jobs:
+        for name, version in job["packages"].items():
+            found.setdefault(name, {})[version] = None
+    return {name: ", ".join(versions) for name, versions in found.items()}
 
 
 def code_version() -> dict[str, Any]:

@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from seqdesign.spec.faults import suggestion
-from seqdesign.store.cache import RESULTS, shard_files
+from seqdesign.store.cache import RESULTS, located, shard_files
 from seqdesign.store.formats import PROVENANCE_FILE, check_version
 from seqdesign.store.parquet import StoredFile, read_frame
 
@@ -93,11 +93,18 @@ class Results:
         return _with_text(read_frame(files)).sort_values(order, kind="stable", ignore_index=True)
 
     def _files(self, scenario: dict[str, Any], table: str) -> list[StoredFile]:
-        files = stage_files(self.folder.parent, scenario, *_SOURCES[table])
-        if missing := [file.path for file in files if not file.path.is_file()]:
-            cure = f"seqdesign run {self.folder / PROVENANCE_FILE}"
-            raise FileNotFoundError(f"{missing[0]} is missing. To make it again: {cure}")
-        return files
+        """From the cache beside the study's folder, or else from the one here."""
+        missing = []
+        for results in (self.folder.parent, RESULTS):
+            files = stage_files(results, scenario, *_SOURCES[table])
+            if not (absent := [file.path for file in files if not file.path.is_file()]):
+                return files
+            missing += absent
+        raise FileNotFoundError(
+            f"{missing[0]} is missing. To make it again, in this folder: seqdesign run "
+            f'"{self.folder / PROVENANCE_FILE}". Then open the new results: '
+            f"seqdesign.open_results({(RESULTS / self.provenance['study']['name']).as_posix()!r})."
+        )
 
 
 def stage_files(
@@ -106,7 +113,7 @@ def stage_files(
     """A stage's file for each shard of a scenario, as the provenance records it."""
     key = scenario["keys"][stage]
     names = (shard_files(stage, key, range(a, b + 1))[position] for a, b in scenario["shards"])
-    return [StoredFile(results / Path(name).relative_to(RESULTS), key) for name in names]
+    return [StoredFile(located(name, results), key) for name in names]
 
 
 def _participants(simulated: list[StoredFile], closing: list[StoredFile]) -> pd.DataFrame:

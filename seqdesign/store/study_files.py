@@ -62,7 +62,8 @@ def _read(path: Path) -> tuple[Reading, dict[str, str], bool]:
     try:
         record = json.loads(path.read_bytes())
         check_version(record["format_version"])
-        return Reading(record["study"], [], [], []), dict(record["files"]), False
+        notes = [Fault("", str(note)) for note in record.get("notes", ())]
+        return Reading(record["study"], [], notes, []), dict(record["files"]), False
     except (ValueError, KeyError, TypeError, RecursionError) as error:
         raise StudyError(f"is not a provenance file that can be read ({error}).") from None
 

@@ -3,6 +3,8 @@
 
 rule adaptive:
     """Run one shard of trials through the milestone engine."""
+    input:
+        RUN.input(),
     output:
         "results/cache/adaptive/{key}/{shard}.parquet",
     log:
@@ -12,5 +14,5 @@ rule adaptive:
     resources:
         mem_mb=RUN.memory_mb,
         runtime=RUN.minutes,
-    shell:
-        "{JOB} {output[0]:q} {log:q}"
+    run:
+        RUN.stage(wildcards, log[0])

@@ -4,8 +4,8 @@
 rule rank:
     """Select the best arm and compare arms head to head."""
     input:
-        ancient(RUN.input("simulate")),
-        ancient(RUN.input("censor")),
+        RUN.input("simulate"),
+        RUN.input("censor"),
     output:
         "results/cache/rank/{key}/{shard}.parquet",
     log:
@@ -16,14 +16,14 @@ rule rank:
         mem_mb=RUN.memory_mb,
         runtime=RUN.minutes,
     run:
-        RUN.stage(wildcards, output[0], log[0])
+        RUN.stage(wildcards, log[0])
 
 
 rule per_protocol:
     """Test each arm in each per-protocol cohort."""
     input:
-        ancient(RUN.input("simulate")),
-        ancient(RUN.input("censor")),
+        RUN.input("simulate"),
+        RUN.input("censor"),
     output:
         "results/cache/per_protocol/{key}/{shard}.parquet",
     log:
@@ -34,14 +34,14 @@ rule per_protocol:
         mem_mb=RUN.memory_mb,
         runtime=RUN.minutes,
     run:
-        RUN.stage(wildcards, output[0], log[0])
+        RUN.stage(wildcards, log[0])
 
 
 rule count:
     """Count events in windows and over calendar time."""
     input:
-        ancient(RUN.input("simulate")),
-        ancient(RUN.input("censor")),
+        RUN.input("simulate"),
+        RUN.input("censor"),
     output:
         "results/cache/count/{key}/{shard}.parquet",
     log:
@@ -52,4 +52,4 @@ rule count:
         mem_mb=RUN.memory_mb,
         runtime=RUN.minutes,
     run:
-        RUN.stage(wildcards, output[0], log[0])
+        RUN.stage(wildcards, log[0])

@@ -1,4 +1,6 @@
-# Each rule's first output is a receipt named for its key; see seqdesign/pipeline/products.py.
+# These files keep their names when the study changes, so each rule also makes a receipt that is
+# named for its key. Which tables and figures there are is known only once they are made.
+# `update` keeps Snakemake from deleting a file first, since the user may have edited it.
 
 FOLDER = RUN.folder
 
@@ -6,19 +8,17 @@ FOLDER = RUN.folder
 rule tables:
     """Summarize every scenario."""
     input:
-        ancient(RUN.plan.files),
+        RUN.summarized,
     output:
         RUN.receipt("tables"),
-        report(f"{FOLDER}/tables/characteristics.csv", category="Results"),
-    params:
-        key=RUN.keys["tables"],
+        update(report(f"{FOLDER}/tables/characteristics.csv", category="Results")),
     log:
         f"{FOLDER}/logs/tables.log",
     benchmark:
         f"{FOLDER}/logs/tables.benchmark.tsv"
     localrule: True
-    shell:
-        "{JOB} {output[0]:q} {log:q}"
+    run:
+        RUN.step("tables", log[0])
 
 
 rule figures:
@@ -33,25 +33,23 @@ rule figures:
         f"{FOLDER}/logs/figures.benchmark.tsv"
     threads: 4
     localrule: True
-    shell:
-        "SEQDESIGN_THREADS={threads} {JOB} {output[0]:q} {log:q}"
+    run:
+        RUN.step("figures", log[0], threads)
 
 
 rule report:
     """Run the notebook, render it, and record the provenance."""
     input:
         RUN.receipt("figures"),
-        ancient(RUN.plan.files),
+        RUN.cached,
     output:
         RUN.receipt("report"),
-        report(f"{FOLDER}/report.html", category="Results"),
-        f"{FOLDER}/report.ipynb",
-    params:
-        key=RUN.keys["report"],
+        update(report(f"{FOLDER}/report.html", category="Results")),
+        update(f"{FOLDER}/report.ipynb"),
     log:
         f"{FOLDER}/logs/report.log",
     benchmark:
         f"{FOLDER}/logs/report.benchmark.tsv"
     localrule: True
-    shell:
-        "{JOB} {output[0]:q} {log:q}"
+    run:
+        RUN.step("report", log[0])

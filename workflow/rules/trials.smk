@@ -1,8 +1,11 @@
-# A file's key covers all that it depends on, so its date means nothing: inputs are `ancient`.
+# {key} is a hash of the settings and code that a file depends on, and {shard} a range of trials.
+# Jobs are `run:` blocks so that short ones can share Snakemake's process and one start-up.
 
 
 rule simulate:
     """Simulate the participants of one shard of trials."""
+    input:
+        RUN.input(),
     output:
         "results/cache/simulate/{key}/{shard}.parquet",
     log:
@@ -13,13 +16,13 @@ rule simulate:
         mem_mb=RUN.memory_mb,
         runtime=RUN.minutes,
     run:
-        RUN.stage(wildcards, output[0], log[0])
+        RUN.stage(wildcards, log[0])
 
 
 rule monitor:
     """Monitor each active arm against the control."""
     input:
-        ancient(RUN.input("simulate")),
+        RUN.input("simulate"),
     output:
         "results/cache/monitor/{key}/{shard}.parquet",
         "results/cache/monitor/{key}/{shard}.looks.parquet",
@@ -31,14 +34,14 @@ rule monitor:
         mem_mb=RUN.memory_mb,
         runtime=RUN.minutes,
     run:
-        RUN.stage(wildcards, output[0], log[0])
+        RUN.stage(wildcards, log[0])
 
 
 rule censor:
     """Find when each arm closes."""
     input:
-        ancient(RUN.input("simulate")),
-        ancient(RUN.input("monitor")),
+        RUN.input("simulate"),
+        RUN.input("monitor"),
     output:
         "results/cache/censor/{key}/{shard}.parquet",
     log:
@@ -49,4 +52,4 @@ rule censor:
         mem_mb=RUN.memory_mb,
         runtime=RUN.minutes,
     run:
-        RUN.stage(wildcards, output[0], log[0])
+        RUN.stage(wildcards, log[0])

@@ -13,64 +13,72 @@ import nbformat
 import papermill
 from traitlets.config import Config
 
-from seqdesign.pipeline.manifest import NOTEBOOK, PAGE, Manifest
-from seqdesign.pipeline.products import DRAFT, Products
+from seqdesign.pipeline.products import Products
+from seqdesign.pipeline.step import NOTEBOOK, PAGE, Step
 from seqdesign.report import pages
 from seqdesign.store import provenance
 from seqdesign.store.atomic import write_text
-from seqdesign.store.formats import PROVENANCE_FILE
+from seqdesign.store.cache import RESULTS, located
+from seqdesign.store.formats import DRAFT, PROVENANCE_FILE
 from seqdesign.store.home import PACKAGE
 from seqdesign.store.keys import checksum
+from seqdesign.store.parquet import StoredFile
+from seqdesign.store.versions import package_versions
 
 # Only the notebook calls it, but naming it here makes its code part of this step's key.
 _SHOWN_BY = pages.Report
 
 
-def run(manifest: Manifest, products: Products) -> None:
-    record = _record(manifest, products)
-    write_text(products.claim("report", DRAFT), json.dumps(record))
+def run(step: Step) -> None:
+    jobs = _earlier_jobs(step)
+    record = provenance.new_record(
+        packages=provenance.every_version([*jobs, {"packages": package_versions()}]),
+        study=step.study,
+        files=step.files,
+        notes=step.notes,
+        scenarios=step.scenarios,
+        keys=step.keys,
+        jobs=jobs,
+    )
+    write_text(step.folder / DRAFT, json.dumps(record))
 
-    notebook = _execute(products.folder)
+    notebook = _execute(step.folder)
     template = jinja2.Template(PAGE.read_text("utf-8"), autoescape=True)
-    title = manifest.study.get("title") or manifest.study["name"]
+    title = step.study.get("title") or step.study["name"]
     page = template.render(notebook=notebook, title=title, markdown=mistune.html)
     made = {"report.ipynb": nbformat.writes(notebook), "report.html": page}
     for name, text in made.items():
-        write_text(products.claim("report", name), text)
+        step.write(name, text)
 
-    inputs = [path for job in record["jobs"][-2:] for path in job["outputs"]]
-    outputs = {name: checksum(products.folder / name) for name in made}
-    record["jobs"].append(_step(manifest, products, "report", inputs, outputs))
-    write_text(products.claim("report", PROVENANCE_FILE), json.dumps(record, indent=1) + "\n")
-
-
-def _step(
-    manifest: Manifest, products: Products, step: str, inputs: list[str], made: dict[str, str]
-) -> dict[str, Any]:
-    outputs = {f"{products.folder}/{n}": value for n, value in made.items() if n[0] != "."}
-    described = {"rule": step, "key": manifest.keys[step], "code": manifest.code[step]}
-    return {**described, "inputs": inputs, "outputs": outputs}
+    inputs = [path for job in jobs[-2:] for path in job["outputs"]]
+    outputs = {name: checksum(step.path(name)) for name in made}
+    jobs.append(_job(step, "report", inputs, outputs, package_versions()))
+    step.write(PROVENANCE_FILE, json.dumps(record, indent=1) + "\n")
 
 
-def _record(manifest: Manifest, products: Products) -> dict[str, Any]:
-    jobs = [
-        {**job, "outputs": {path: checksum(Path(path)) for path in job["outputs"]}}
-        for job in manifest.jobs
-    ]
-    inputs = [job["outputs"][0] for job in manifest.jobs if job["rule"] != "simulate"]
-    for step in ("tables", "figures"):
-        jobs.append(
-            _step(manifest, products, step, inputs, products.checksums(step, manifest.keys[step]))
-        )
+def _earlier_jobs(step: Step) -> list[dict[str, Any]]:
+    """Each with its files' checksums, and the versions that made them."""
+    jobs, products = [], Products(step.folder)
+    for job in step.jobs:
+        paths = {name: located(name, step.folder.parent) for name in job["outputs"]}
+        packages = StoredFile(paths[job["outputs"][0]], job["key"]).about()["packages"]
+        outputs = {name: checksum(path) for name, path in paths.items()}
+        jobs.append({**job, "outputs": outputs, "packages": packages})
+    inputs = [job["outputs"][0] for job in step.jobs if job["rule"] != "simulate"]
+    for name in ("tables", "figures"):
+        packages = products.packages(name, step.keys[name])
+        jobs.append(_job(step, name, inputs, products.checksums(name), packages))
         inputs = list(jobs[-1]["outputs"])
-    return provenance.new_record(
-        packages=manifest.packages,
-        study=manifest.study,
-        files=manifest.files,
-        scenarios=manifest.scenarios,
-        keys=manifest.keys,
-        jobs=jobs,
-    )
+    return jobs
+
+
+def _job(
+    step: Step, name: str, inputs: list[str], made: dict[str, str], packages: dict[str, str]
+) -> dict[str, Any]:
+    folder = f"{RESULTS}/{step.folder.name}"
+    outputs = {f"{folder}/{file}": value for file, value in made.items() if file[0] != "."}
+    described = {"rule": name, "key": step.keys[name], "code": step.code[name]}
+    return {**described, "inputs": inputs, "outputs": outputs, "packages": packages}
 
 
 def _execute(folder: Path) -> Any:

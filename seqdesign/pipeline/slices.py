@@ -1,0 +1,43 @@
+"""Which slice of a scenario each stage reads."""
+
+from typing import Any
+
+from seqdesign.characteristics.measures import event_timing
+from seqdesign.spec.faults import plain
+from seqdesign.spec.scenario import AdaptiveScenario, Scenario
+from seqdesign.spec.study import Study
+from seqdesign.store.cache import Entry
+from seqdesign.store.keys import code_key
+
+
+def stage_entries(study: Study, scenario: Scenario | AdaptiveScenario) -> dict[str, Entry]:
+    """Each stage gets only the values that it reads, so that no other value reruns it."""
+    entries: dict[str, Entry] = {}
+
+    def add(stage: str, inputs: tuple[str, ...], parameters: dict[str, Any]) -> None:
+        keys = {name: entries[name].key for name in inputs}
+        entries[stage] = Entry(stage, parameters, keys, code_key(f"pipeline.stages.{stage}"))
+
+    if isinstance(scenario, AdaptiveScenario):
+        design = scenario.adaptive.model_dump()
+        add(
+            "adaptive", (), {**design, "source": study.files[design["file"]], "seed": scenario.seed}
+        )
+        return entries
+
+    monitoring, analyses = scenario.monitoring, scenario.analyses
+    add("simulate", (), {"trial": plain(scenario.trial), "seed": scenario.seed})
+    add("monitor", ("simulate",), {"monitoring": plain(monitoring)})
+    add("censor", ("simulate", "monitor"), {"stage1": monitoring.stage1})
+    blinded, timing = ("simulate", "censor"), event_timing(scenario)
+    if analyses.ranking and len(scenario.trial.ve) > 1:
+        add("rank", blinded, {"ranking": plain(analyses.ranking)})
+    if analyses.per_protocol:
+        add("per_protocol", blinded, {"per_protocol": plain(analyses.per_protocol)})
+    cohort = monitoring.cohort((timing and timing.counted_in) or "all")
+    add(
+        "count",
+        blinded,
+        plain({"windows": analyses.event_windows, "timing": timing, "cohort": cohort}),
+    )
+    return entries
