@@ -86,10 +86,10 @@ def make_plan(study: Study, results: Path = RESULTS) -> Plan:
         entries = stage_entries(study, scenario)
         plans.append(ScenarioPlan(entries, participants, scenario.n_trials, size, cache))
     jobs = sum(len(plan.entries) * _count_shards(plan.n_trials, size) for plan in plans)
-    if jobs > 2 * limits.SHARDS:
+    if jobs > limits.JOBS:
         advice = (
-            f"makes {jobs:,} jobs, above the limit of {2 * limits.SHARDS:,}. Set a larger shard_size, "
-            "or split the grid between study files."
+            f"makes {jobs:,} jobs, above the limit of {limits.JOBS:,}. Set a larger "
+            "shard_size, or split the grid between study files."
         )
         most = max(plan.n_trials for plan in plans)
         key, value = ("shard_size", size) if size else ("n_trials", most)

@@ -21,7 +21,7 @@ _LIMITS = {
     "Active arms": limits.ACTIVE_ARMS,
     "Trials in a scenario": limits.TRIALS,
     "Scenarios": limits.SCENARIOS,
-    "Jobs: each stage of each shard of each scenario": 2 * limits.SHARDS,
+    "Jobs: each stage of each shard of each scenario": limits.JOBS,
     "Weeks in any time": limits.WEEKS,
     "Visits": limits.VISITS,
     "Listed looks of a rule; windows; comparisons": limits.LOOKS,
