@@ -131,7 +131,7 @@ class _Data(NamedTuple):
                 rows = np.flatnonzero((analyses["lag"] == lag) & (analyses["horizon"] == horizon))
                 trial, time = analyses["trial"][rows] * self.n_strata, analyses["time"][rows]
                 for stratum in range(self.n_strata):
-                    arguments = [*people, trial + stratum, time, lag, horizon, TOLERANCE]
+                    arguments: list[Any] = [*people, trial + stratum, time, lag, horizon, TOLERANCE]
                     found[:, rows, stratum] = events_and_weeks(*arguments)
         return found
 
