@@ -7,8 +7,8 @@ from pathlib import Path
 from seqdesign.pipeline import checks, resources
 from seqdesign.pipeline.plan import make_plan
 from seqdesign.report.text import printable
-from seqdesign.report.wording import plural, settings
 from seqdesign.store.study_files import load_study
+from seqdesign.wording import plural, settings
 
 
 def main(options: Namespace) -> int:

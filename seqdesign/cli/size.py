@@ -7,13 +7,13 @@ from seqdesign.cli.scenarios import chosen_scenario
 from seqdesign.report.content import Figure, Panel, Series
 from seqdesign.report.drawing import draw
 from seqdesign.report.text import to_csv
-from seqdesign.report.wording import percent
 from seqdesign.sizing.answer import SampleSize
 from seqdesign.sizing.search import sample_size
 from seqdesign.spec.faults import StudyError
 from seqdesign.store.atomic import replacing, write_text
 from seqdesign.store.cache import RESULTS
 from seqdesign.store.study_files import load_study
+from seqdesign.wording import percent
 
 
 def main(options: Namespace) -> int:

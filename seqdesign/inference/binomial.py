@@ -37,7 +37,13 @@ class Paths:
         self.share, self.running = share, np.ones(1)
 
     def advance(self, events: int) -> None:
-        if more := events + 1 - len(self.running):
+        more = events + 1 - len(self.running)
+        if more * len(self.running) > 3e7:  # far quicker, though chances below 1e-16 are lost
+            parts = (
+                np.fft.rfft(v, events + 1) for v in (self.running, _binomial(more, self.share))
+            )
+            self.running = np.fft.irfft(next(parts) * next(parts), events + 1).clip(0)
+        elif more:
             self.running = np.convolve(self.running, _binomial(more, self.share))
 
     def stop(self, chances: Array) -> float:

@@ -13,7 +13,7 @@ from seqdesign.report import design_text
 from seqdesign.report.content import Content, Exhibit, Figure, Grid, Panel, Section, Series
 from seqdesign.report.exhibits import distributions, probabilities
 from seqdesign.report.lookup import Column, Lookup, Point
-from seqdesign.report.wording import chance, listed, number, upper
+from seqdesign.wording import chance, listed, number, upper
 
 
 def content(data: Lookup) -> Content:

@@ -13,14 +13,13 @@ from seqdesign.monitoring.boundaries.harm import harm_plan
 from seqdesign.monitoring.boundaries.kinds import bounds as bounds_of
 from seqdesign.monitoring.boundaries.lines import Held, Setting
 from seqdesign.monitoring.schedule import planned_first_look
-from seqdesign.report import wording
 from seqdesign.report.content import Exhibit, Figure, Grid, Panel, Section, Series
 from seqdesign.report.exhibits import numbered, pages
 from seqdesign.report.lookup import Column, Lookup, Point
-from seqdesign.report.wording import NOTHING, number, percent
 from seqdesign.spec.monitoring import Monitoring
 from seqdesign.spec.respelled import one_sided
 from seqdesign.spec.rules import Rule
+from seqdesign.wording import NOTHING, lower, number, percent, upper, variants
 
 _MOST_COUNTS = 10
 _TITLES = {"non_efficacy": "Non-efficacy", "efficacy": "Efficacy", "high_efficacy": "High efficacy"}
@@ -39,7 +38,7 @@ def plans(data: Lookup, by_scenario: bool = False) -> list[Plan]:
     study = data.study
     found: dict[Any, Plan] = {}
     texts = [scenario.monitoring.model_dump_json() for scenario in study.scenarios]
-    labels = {texts[first]: label for first, label in wording.variants(study, texts)}
+    labels = {texts[first]: label for first, label in variants(study, texts)}
     for index, scenario in enumerate(study.scenarios):
         for arm in range(1, len(scenario.trial.sizes)):
             share, point = (
@@ -53,7 +52,7 @@ def plans(data: Lookup, by_scenario: bool = False) -> list[Plan]:
 
     def named(plan: Plan) -> Plan:
         allocation = f"{percent(plan.share, 1)} of the pair on vaccine" if several else ""
-        return plan._replace(label=wording.upper("; ".join(filter(None, (plan.label, allocation)))))
+        return plan._replace(label=upper("; ".join(filter(None, (plan.label, allocation)))))
 
     return [named(plan) for plan in found.values()]
 
@@ -70,7 +69,7 @@ def section(data: Lookup) -> Section:
 
 
 def _titled(caption: str, plan: Plan) -> str:
-    return f"{caption} ({wording.lower(plan.label)})" if plan.label else caption
+    return f"{caption} ({lower(plan.label)})" if plan.label else caption
 
 
 def _harm(data: Lookup) -> list[Exhibit]:

@@ -7,8 +7,8 @@ from seqdesign.monitoring.boundaries.lines import Setting
 from seqdesign.report.content import Exhibit, Grid, Section
 from seqdesign.report.exhibits import probability_cell
 from seqdesign.report.lookup import Column, Lookup, Point
-from seqdesign.report.wording import number
 from seqdesign.spec.scenario import Scenario
+from seqdesign.wording import number
 
 
 def exact_crossings(scenario: Scenario, arm: int) -> dict[str, list[tuple[int, float]]]:

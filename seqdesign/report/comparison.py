@@ -4,9 +4,9 @@ from seqdesign.characteristics.montecarlo import pooled_error
 from seqdesign.report.content import Exhibit, Grid, Section
 from seqdesign.report.exhibits import probability_cell
 from seqdesign.report.lookup import Lookup, Point
-from seqdesign.report.wording import number, plural, upper
 from seqdesign.spec.probabilities import Label
 from seqdesign.spec.published import match, read_published
+from seqdesign.wording import number, plural, upper
 
 
 def measure_name(measure: str) -> str:

@@ -2,7 +2,12 @@
 
 from collections.abc import Callable, Sequence
 
-from seqdesign.report.wording import (
+from seqdesign.spec.looks import Looks, StartRule
+from seqdesign.spec.monitoring import Monitoring
+from seqdesign.spec.rules import Rule
+from seqdesign.spec.scenario import Scenario
+from seqdesign.spec.study import Study
+from seqdesign.wording import (
     key_name,
     listed,
     lower,
@@ -14,11 +19,6 @@ from seqdesign.report.wording import (
     variants,
     weeks,
 )
-from seqdesign.spec.looks import Looks, StartRule
-from seqdesign.spec.monitoring import Monitoring
-from seqdesign.spec.rules import Rule
-from seqdesign.spec.scenario import Scenario
-from seqdesign.spec.study import Study
 
 _MOST_VARIANTS = 8
 SPENDING = {

@@ -4,10 +4,9 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from seqdesign.report import wording
 from seqdesign.report.content import Exhibit, Figure, Grid, Panel, Series
 from seqdesign.report.lookup import Column, Lookup, Point
-from seqdesign.report.wording import NOTHING, number
+from seqdesign.wording import NOTHING, is_percent, key_name, number, plural, upper
 
 ERRORS = "Percent of simulated trials ± Monte Carlo standard error."
 _BARS = "Bars, where large enough to see, are 95% Monte Carlo intervals."
@@ -47,7 +46,7 @@ def probabilities(
     families = sorted({data.n_active(point.scenario) for point in points})
     for n_active in families:
         family = [point for point in points if data.n_active(point.scenario) == n_active]
-        about = f", with {wording.plural(n_active, 'vaccine arm')}" if len(families) > 1 else ""
+        about = f", with {plural(n_active, 'vaccine arm')}" if len(families) > 1 else ""
         header, stubs = data.stubs(family)
         for part in pages(columns, _MOST_COLUMNS):
             cells = [[probability_cell(data.get(point, c)) for c in part] for point in family]
@@ -74,7 +73,7 @@ def _position(data: Lookup, scenario: int, key: str) -> float | None:
     value = value[0] if isinstance(value, list) and len(value) == 1 else value
     if isinstance(value, bool) or not isinstance(value, int | float):
         return None
-    return 100.0 * value if wording.is_percent(key) else float(value)
+    return 100.0 * value if is_percent(key) else float(value)
 
 
 def _axis(data: Lookup, points: Sequence[Point]) -> str | None:
@@ -101,14 +100,12 @@ def _probability_figures(
         groups: dict[str, list[tuple[float, Point]]] = {}
         for point in points:
             x = _position(data, point.scenario, key) or 0.0
-            groups.setdefault(wording.upper(data.label(point, leave_out=key)), []).append(
-                (x, point)
-            )
+            groups.setdefault(upper(data.label(point, leave_out=key)), []).append((x, point))
         panels = [
             Panel(title, [_series(data, column, sorted(placed)) for column in columns])
             for title, placed in groups.items()
         ]
-        x_label = wording.key_name(key) + (" (%)" if wording.is_percent(key) else "")
+        x_label = key_name(key) + (" (%)" if is_percent(key) else "")
         return [
             Figure("", caption, "curves", x_label, y_label, p) for p in pages(panels, _MOST_PANELS)
         ]
@@ -117,7 +114,7 @@ def _probability_figures(
     for page in pages(points, 2 * _MOST_ROWS // 3):
         across = [_series(data, column, list(enumerate(page))) for column in columns]
         series = [Series(s.label, s.y, s.x, s.error) for s in across]
-        panel = Panel("", series, [wording.upper(data.label(point)) for point in page])
+        panel = Panel("", series, [upper(data.label(point)) for point in page])
         figures.append(Figure("", caption, "dots", y_label, "", [panel]))
     return figures
 
@@ -177,7 +174,7 @@ def ranges(
         series = [
             Series("", [f[key] / unit for key in _PERCENTILES], [row]) for row, f in found if f
         ]
-        rows = [wording.upper(data.label(point)) for point in page]
+        rows = [upper(data.label(point)) for point in page]
         return Panel(column.title if len(columns) > 1 else "", series, rows)
 
     figures = [

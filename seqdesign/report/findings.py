@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 
 from seqdesign.report.lookup import Column, Lookup, Point
 from seqdesign.report.sections import outcome_columns, power_columns
-from seqdesign.report.wording import chance, listed, number, percent
 from seqdesign.timescale import MONTH
+from seqdesign.wording import chance, listed, number, percent
 
 
 def findings(data: Lookup) -> list[str]:

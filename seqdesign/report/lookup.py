@@ -6,8 +6,8 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from seqdesign.characteristics.summary import CHARACTERISTICS, DISTRIBUTIONS, Rows
-from seqdesign.report import wording
 from seqdesign.spec.study import Study
+from seqdesign.wording import key_name, lower, setting
 
 
 class Column(NamedTuple):
@@ -75,8 +75,8 @@ class Lookup:
 
     def stubs(self, points: Sequence[Point]) -> tuple[list[str], list[list[str]]]:
         """The header and the cells that name each row."""
-        header = [wording.key_name(key) for key in self.keys]
-        cells = [[wording.setting(k, self.value(p.scenario, k)) for k in self.keys] for p in points]
+        header = [key_name(key) for key in self.keys]
+        cells = [[setting(k, self.value(p.scenario, k)) for k in self.keys] for p in points]
         if any(point.arm and self.n_active(point.scenario) > 1 for point in points):
             return [*header, "Arm"], [[*row, p.arm] for row, p in zip(cells, points, strict=True)]
         return (header, cells) if header else (["Scenario"], [["As designed"] for _ in points])
@@ -84,8 +84,8 @@ class Lookup:
     def label(self, point: Point, leave_out: str | None = None) -> str:
         """A row's name in a figure or a sentence."""
         parts = [
-            f"{'VE' if key == 'trial.ve' else wording.lower(wording.key_name(key))} "
-            + wording.setting(key, self.value(point.scenario, key))
+            f"{'VE' if key == 'trial.ve' else lower(key_name(key))} "
+            + setting(key, self.value(point.scenario, key))
             for key in self.keys
             if key != leave_out
         ]

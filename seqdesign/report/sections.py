@@ -5,8 +5,8 @@ from seqdesign.report import design_text
 from seqdesign.report.content import Exhibit, Section
 from seqdesign.report.exhibits import distributions, probabilities, ranges
 from seqdesign.report.lookup import Column, Lookup
-from seqdesign.report.wording import listed, number, percent, weeks
 from seqdesign.timescale import MONTH
+from seqdesign.wording import listed, number, percent, weeks
 
 _MONTHS = "Months from the opening of enrollment"
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import pandas as pd
 
 from seqdesign.characteristics.montecarlo import Summary
-from seqdesign.report.wording import chance, listed, number, percent
 from seqdesign.spec.scenario import Scenario
 from seqdesign.timescale import MONTH
+from seqdesign.wording import chance, listed, number, percent
 
 
 @dataclass(frozen=True, repr=False)

@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from seqdesign.report.wording import chance, percent
 from seqdesign.sizing.answer import SampleSize
 from seqdesign.sizing.evaluation import Evaluation, evaluate
 from seqdesign.sizing.scaling import Scale, with_ve
@@ -17,6 +16,7 @@ from seqdesign.spec.faults import StudyError, clash
 from seqdesign.spec.replication import Replication
 from seqdesign.spec.scenario import Scenario
 from seqdesign.spec.values import Confidence, Count, Efficacy, Many
+from seqdesign.wording import chance, percent
 
 _RESOLUTION = 0.004  # of the size; far finer than its Monte Carlo range
 _CURVE = (0.5, 0.8, 1.25)

@@ -106,3 +106,8 @@ class Analyses(Model):
         description="How fast events accrue if no arm stops. The counts or times of the efficacy "
         "looks are always reported.",
     )
+
+    def cohorts_used(self) -> Iterator[tuple[str, str]]:
+        yield from (("power.cohorts", name) for name in (self.power.cohorts if self.power else ()))
+        if self.event_timing and self.event_timing.counted_in:
+            yield "event_timing.counted_in", self.event_timing.counted_in

@@ -51,6 +51,10 @@ class StudyError(ValueError):
         return "\n".join([f"{self.source or 'The study'} has {len(self.faults)} faults:", *lines])
 
 
+class Caution(UserWarning):
+    """Something in a study that can be run, but is likely to mislead or not to be what was meant."""
+
+
 def clash(key: str, value: Any, advice: str) -> Fault:
     """A value that is fine alone but not beside the others."""
     return Fault(key, advice, None if value is None else shown(value), joint=True)

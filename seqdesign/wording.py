@@ -5,6 +5,7 @@ import re
 from collections.abc import Hashable, Iterable, Sequence
 from typing import Any
 
+from seqdesign.spec.rules import EfficacyRule
 from seqdesign.spec.study import Study
 from seqdesign.timescale import MONTH
 
@@ -44,6 +45,13 @@ def percent(share: float, decimals: int | None = None) -> str:
 def chance(share: float, error: float) -> str:
     """A probability in running text."""
     return f"{percent(share, 1)} (±\N{NO-BREAK SPACE}{number(100 * error, 1)})"
+
+
+def rate_of(rule: EfficacyRule | None, ve: float, decimals: int | None = None) -> str:
+    """An effect on the scale of a rule: "VE 30%", or for non-inferiority "a ratio of 1.23"."""
+    if rule and rule.margin:
+        return f"a ratio of {number(round(1 - ve, 9), None if decimals is None else decimals + 2)}"
+    return f"VE {percent(ve, decimals)}"
 
 
 def weeks(time: float) -> str:
