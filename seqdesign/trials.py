@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -20,6 +20,10 @@ COLUMNS = {
     "event": np.bool_,
     "per_protocol": np.uint16,
 }
+
+# Columns that exist only where the design has strata, or kinds of case. A stratum is a position in
+# the layout's names. A kind is that plus 1, and 0 for a case of no kind or for no case.
+LABELS = {"stratum": np.uint8, "kind": np.uint8}
 
 # Work is done on about this many participants at a time, which keeps memory flat.
 BATCH_ROWS = 500_000
@@ -50,6 +54,19 @@ class Layout:
     stage1: float | None = None  # these three are known once the trials are censored
     min_at_risk: int = 0
     stratified: bool = False
+    strata: tuple[str, ...] = ()
+    kinds: tuple[str, ...] = ()
+    after_decision: float | None = None  # the trial ends this long after its last decision
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        """Those of ``LABELS`` that the trials have."""
+        return ("stratum",) * bool(self.strata) + ("kind",) * bool(self.kinds)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """Of all the columns that the trials have."""
+        return (*COLUMNS, *self.labels)
 
     @property
     def active_arms(self) -> range:
@@ -71,6 +88,22 @@ class Layout:
             )
         return 1 << self.missed_dose.index(missed_dose)
 
+    def chosen(self, select: Selection) -> tuple[Array, Array]:
+        """Whether each stratum is selected, and each kind, with no kind first."""
+        for key, asked, known in (
+            ("strata", select.strata, self.strata),
+            ("case_kinds", select.kinds, self.kinds),
+        ):
+            if unknown := [name for name in asked if name not in known]:
+                choice = f", or choose from: {', '.join(known)}" if known else ""
+                raise ValueError(
+                    f"These trials have no {unknown[0]!r} in trial.{key}. "
+                    f"Add it there and simulate again{choice}."
+                )
+        strata = [not select.strata or name in select.strata for name in self.strata or ("",)]
+        kinds = [not select.kinds or name in select.kinds for name in (None, *self.kinds)]
+        return np.array(strata), np.array(kinds)
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Trials:
@@ -84,11 +117,15 @@ class Trials:
     follow_up: Array
     event: Array
     per_protocol: Array
+    stratum: Array | None = None
+    kind: Array | None = None
+    harmed: Array | None = None  # by trial and arm: stopped for harm, if that is known
 
     def __post_init__(self) -> None:
         # One dtype and one set of flags for each column, so that each kernel compiles once.
-        for name, dtype in {"offsets": np.int64, **COLUMNS}.items():
-            column: Array = np.ascontiguousarray(getattr(self, name), dtype).view()
+        dtypes = {"offsets": np.int64, **COLUMNS, **LABELS}
+        for name in ("offsets", *self.layout.names):
+            column: Array = np.ascontiguousarray(getattr(self, name), dtypes[name]).view()
             column.flags.writeable = False
             object.__setattr__(self, name, column)
 
@@ -116,29 +153,62 @@ class Trials:
                 self,
                 first=self.first + start,
                 offsets=self.offsets[start : stop + 1] - rows.start,
-                **{name: getattr(self, name)[rows] for name in COLUMNS},
+                harmed=None if self.harmed is None else self.harmed[start:stop],
+                **self._rows(rows),
             )
+
+    def where(self, kept: Array) -> "Trials":
+        """With only the participants for whom ``kept`` is true."""
+        offsets = self.offsets - np.searchsorted(np.flatnonzero(~kept), self.offsets)
+        return replace(self, offsets=offsets, **self._rows(kept))
+
+    def _rows(self, rows: Array | slice) -> dict[str, Any]:
+        return {name: getattr(self, name)[rows] for name in self.layout.names}
 
     def only(self, select: Selection) -> "Trials":
         """With other strata in ``NO_ARM``, and cases of other kinds censored when they occur."""
-        return self
+        strata, kinds = self.layout.chosen(select)
+        changed: dict[str, Any] = {}
+        if select.strata:
+            changed["arm"] = self.arm | np.where(strata, 0, NO_ARM).astype(np.uint8)[self.stratum]
+        if select.kinds and self.kind is not None:
+            changed["event"] = kinds[self.kind]
+            changed["kind"] = self.kind * changed["event"]
+        return replace(self, **changed) if changed else self
 
     @cached_property
     def by_stratum(self) -> "Trials":
         """With each stratum of each trial, in turn, as a trial of its own."""
-        return self
+        if self.stratum is None:
+            return self
+        n = len(self.layout.strata)
+        # NumPy sorts 16-bit keys by counting, several times faster than wider ones.
+        first = np.arange(0, len(self) * n, n, dtype=np.min_scalar_type(len(self) * n))
+        key = np.repeat(first, np.diff(self.offsets)) + self.stratum
+        return replace(
+            self,
+            first=self.first * n,
+            offsets=np.append(0, np.cumsum(np.bincount(key, minlength=len(self) * n))),
+            harmed=None if self.harmed is None else np.repeat(self.harmed, n, axis=0),
+            **self._rows(np.argsort(key, kind="stable")),
+        )
 
     def to_pandas(self) -> "pd.DataFrame":
         """A row for each participant.
 
         The columns are ``trial``, ``arm`` (0 is the control), ``entry``, ``follow_up``, ``event``,
-        and ``per_protocol_<q>`` for each missed-dose probability q.
+        and ``per_protocol_<q>`` for each missed-dose probability q. A design that has them adds
+        ``stratum``, and ``kind``, which is empty for a case of no kind or for no case.
         """
         table = Table(trial=np.repeat(self.numbers, np.diff(self.offsets)))
         table.update({name: getattr(self, name) for name in COLUMNS if name != "per_protocol"})
         table["arm"] = self.arm.astype(np.int16)
         for q in self.layout.missed_dose:
             table[f"per_protocol_{q:g}"] = self.per_protocol & self.layout.flag(q) > 0
+        if self.stratum is not None:
+            table["stratum"] = np.array(self.layout.strata, object)[self.stratum]
+        if self.kind is not None:
+            table["kind"] = np.array(("", *self.layout.kinds), object)[self.kind]
         return table.to_pandas()
 
 
@@ -149,7 +219,10 @@ def batch_ranges(trials: range, participants: int) -> Iterator[range]:
 
 
 def from_records(layout: Layout, n_trials: int, records: Table, cohorts: Sequence[Array]) -> Trials:
-    """Build trials from ``trial``, ``arm``, ``entry``, ``exit`` and ``event``, in any row order."""
+    """Build trials from ``trial``, ``arm``, ``entry``, ``exit`` and ``event``, in any row order.
+
+    The records also hold the layout's ``labels``, as numbers.
+    """
     follow_up = np.round(records["exit"] - records["entry"], DECIMALS)
     if (follow_up < -TOLERANCE).any():
         raise ValueError("An exit is before its entry.")
@@ -160,4 +233,4 @@ def from_records(layout: Layout, n_trials: int, records: Table, cohorts: Sequenc
     table["event"] = (records["event"] > 0) & (follow_up <= layout.follow_up + TOLERANCE)
     table = table.sorted_by("trial", "entry", "arm", "follow_up", "event", "per_protocol")
     offsets = np.searchsorted(table["trial"], np.arange(n_trials + 1))
-    return Trials(layout, 0, offsets, **{name: table[name] for name in COLUMNS})
+    return Trials(layout, 0, offsets, **{name: table[name] for name in layout.names})

@@ -12,7 +12,7 @@ import numpy as np
 from seqdesign.adaptive import arguments
 from seqdesign.simulation import draws
 from seqdesign.simulation.rates import Hazards, Pieces, hazards
-from seqdesign.spec.trial import Infection
+from seqdesign.spec.infection import Infection
 from seqdesign.table import Array
 
 
@@ -108,7 +108,16 @@ class Vaccine(TimeToEvent):
 
     def _draw(self, rng: np.random.Generator, entry: Array) -> Array:
         times, active = np.empty(len(entry)), np.ones(len(entry), np.uint8)
-        draws.diagnosis_times(rng.random(len(entry)), entry, active, self._hazards, times)
+        draws.diagnosis_times(
+            rng.random(len(entry)),
+            entry,
+            active,
+            active[:0],
+            self._hazards,
+            times,
+            np.empty((0, 2)),
+            active[:0],
+        )
         return times
 
 

@@ -2,7 +2,7 @@
 
 import math
 import secrets
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -158,7 +158,7 @@ def simTrial(
 
 def _design(trial: Trial) -> dict[str, Any]:
     """The design as seqDesign describes it, in whole weeks numbered from 1."""
-    total, plan, profile = sum(trial.sizes), trial.enrollment, trial.ve_profile
+    total, plan, profile = sum(trial.sizes), trial.enrollment, trial.ve_profiles[0]
     starts, rates = plan.periods(total)
     relative = np.array(rates) / rates[-1]
     schedule = {"start": np.array(starts) + 1, "end": [*starts[1:], np.nan]}
@@ -177,8 +177,8 @@ def _design(trial: Trial) -> dict[str, Any]:
         "fuTime": trial.follow_up,
         "rates": {
             "enrollment": rates[-1],
-            "dropout": trial.dropout / YEAR,
-            "infection": trial.incidence / YEAR,
+            "dropout": cast(float, trial.dropout) / YEAR,
+            "infection": cast(float, trial.incidence) / YEAR,
         },
         # The manual has the first of these two names, and seqDesign's files have the second.
         "enrollSchedule": pd.DataFrame(
@@ -196,7 +196,7 @@ def _file_name(trial: Trial) -> str:
         "nPlac": trial.sizes[:1],
         "nVacc": trial.sizes[1:],
         "aveVE": trial.ve,
-        "infRate": (trial.incidence,),
+        "infRate": (cast(float, trial.incidence),),
     }
     settings = (
         f"{name}={'_'.join(map(rfiles.r_number, values))}" for name, values in parts.items()

@@ -21,6 +21,8 @@ def last_times(
             if entry[i] + horizon < earliest:  # nobody who entered sooner can leave later
                 break
             a = arm[i]
+            if a >= before.shape[1]:  # left out by a selection
+                continue
             end = entry[i] + min(follow_up[i], horizon)
             if entry[i] < before[trial, a] and end >= last_exit[trial, a]:
                 last_entry[trial, a] = max(last_entry[trial, a], entry[i])

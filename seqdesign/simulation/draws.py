@@ -15,6 +15,9 @@ if TYPE_CHECKING:
 # same luck in every scenario, whatever the VE or the size of the trial.
 GAP, ASSIGNMENT, INFECTION, DROPOUT, DOSE = range(5)
 
+# A design with strata or kinds of case takes these two as well, from a second stream.
+STRATUM, KIND = range(2)
+
 # Entry times are kept to 2**-20 weeks (0.6 seconds), which makes them smaller on disk.
 TICKS_A_WEEK = 2.0**20
 
@@ -25,9 +28,7 @@ def fill_uniforms(words: Array, out: Array) -> None:
 
     Calling NumPy's own costs three times as much as the arithmetic.
     """
-    a, b, c, counter = words[0], words[1], words[2], np.uint64(1)
-    for _ in range(12):
-        _, a, b, c, counter = _sfc64(a, b, c, counter)
+    a, b, c, counter = _seeded(words)
     for column in range(out.shape[1]):
         for row in range(DOSE + 1):
             bits, a, b, c, counter = _sfc64(a, b, c, counter)
@@ -39,6 +40,25 @@ def fill_streams(words: Array, out: Array) -> None:
     """``fill_uniforms`` for several trials."""
     for trial in range(len(words)):
         fill_uniforms(words[trial], out[trial])
+
+
+@kernel
+def fill_second_streams(words: Array, out: Array) -> None:
+    """Fill ``out``, which has a row for each participant of each trial."""
+    for trial in range(len(words)):
+        a, b, c, counter = _seeded(words[trial])
+        for i in range(out.shape[1]):
+            for column in range(KIND + 1):
+                bits, a, b, c, counter = _sfc64(a, b, c, counter)
+                out[trial, i, column] = np.int64(bits >> np.uint64(11)) * 2.0**-53
+
+
+@kernel
+def _seeded(words: Array) -> tuple[np.uint64, np.uint64, np.uint64, np.uint64]:
+    a, b, c, counter = words[0], words[1], words[2], np.uint64(1)
+    for _ in range(12):
+        _, a, b, c, counter = _sfc64(a, b, c, counter)
+    return a, b, c, counter
 
 
 @kernel
@@ -122,15 +142,46 @@ def permuted_blocks(uniforms: Array, block: Array, arm: Array) -> None:
 
 
 @kernel
-def diagnosis_times(
-    uniforms: Array, entry: Array, arm: Array, hazards: "Hazards", out: Array
+def _stratified_blocks(
+    uniforms: Array, second: Array, totals: Array, block: Array, stratum: Array, arm: Array
 ) -> None:
-    """The follow-up time of each diagnosis if nobody dropped out; infinity where there is none."""
-    weekly, risk_at_most, period_ends, calendar_ends, visits, _ = hazards
+    """Draw each participant's stratum, and deal blocks within each."""
+    for i in range(len(arm)):
+        stratum[i] = 0
+        for k in range(len(totals) - 1):
+            stratum[i] += second[i, STRATUM] >= totals[k]
+    rows, theirs, dealt = np.empty(len(arm), np.int64), np.empty(len(arm)), np.empty_like(arm)
+    for k in range(len(totals)):
+        n = 0
+        for i in range(len(arm)):
+            rows[n], theirs[n] = i, uniforms[i]
+            n += stratum[i] == k
+        permuted_blocks(theirs, block, dealt[:n])
+        for j in range(n):
+            arm[rows[j]] = dealt[j]
+
+
+@kernel
+def diagnosis_times(
+    uniforms: Array,
+    entry: Array,
+    arm: Array,
+    stratum: Array,
+    hazards: "Hazards",
+    out: Array,
+    second: Array,
+    kind: Array,
+) -> None:
+    """The follow-up time of each diagnosis if nobody dropped out; infinity where there is none.
+
+    ``stratum`` and ``kind`` are empty if there are none. ``kind`` is set for the infected.
+    """
+    weekly, by_kind, risk_at_most, period_ends, calendar_ends, visits, _ = hazards
     cycle = calendar_ends[-1]
     for i in range(len(out)):
         out[i] = np.inf
-        if uniforms[i] >= risk_at_most[arm[i]]:
+        s = stratum[i] if len(stratum) else np.uint8(0)
+        if uniforms[i] >= risk_at_most[s, arm[i]]:
             continue
         # Walk through the stretches of constant hazard until their sum reaches this threshold.
         threshold = -math.log(1.0 - uniforms[i])
@@ -139,9 +190,15 @@ def diagnosis_times(
         while period < len(period_ends):
             season_end = origin + calendar_ends[season]
             end = max(now, min(period_ends[period], season_end))
-            hazard = weekly[arm[i], period, season]
+            hazard = weekly[s, arm[i], period, season]
             if hazard * (end - now) > threshold:
                 out[i] = now + threshold / hazard
+                if len(kind):
+                    rest = second[i, KIND] * hazard
+                    for k in range(by_kind.shape[4]):
+                        if rest >= 0 and by_kind[s, arm[i], period, season, k] > 0:
+                            kind[i] = k
+                        rest -= by_kind[s, arm[i], period, season, k]
                 break
             threshold -= hazard * (end - now)
             now = end
@@ -195,27 +252,67 @@ def _drop_out(uniforms: Array, dropout_hazard: float, planned: float, follow_up:
 
 
 @kernel
-def fill_trials(
-    uniforms: Array, population: "Population", hazards: "Hazards | None", columns: tuple
+def _drop_out_by_arm(
+    uniforms: Array, arm: Array, hazards: Array, planned: float, follow_up: Array, event: Array
 ) -> None:
-    """Fill the columns, which have a row for each trial.
+    """``end_follow_up`` with a hazard for each arm, and the same last bit on every machine."""
+    logs = np.empty(len(arm))
+    portable_logs(uniforms, logs)
+    for i in range(len(arm)):
+        end = -logs[i] / hazards[arm[i]]
+        end = end if 0 <= end < planned else planned
+        event[i] = follow_up[i] <= end
+        follow_up[i] = min(follow_up[i], end)
+
+
+@kernel
+def _cut_at(end: float, entry: Array, follow_up: Array, event: Array) -> None:
+    for i in range(len(entry)):
+        room = max(0.0, end - entry[i])
+        event[i] &= follow_up[i] <= room
+        follow_up[i] = min(follow_up[i], room)
+
+
+@kernel
+def fill_trials(
+    uniforms: Array,
+    second: Array,
+    population: "Population",
+    hazards: "Hazards | None",
+    columns: tuple,
+) -> None:
+    """Fill the columns, which have a row for each trial; those not in use have empty rows.
 
     With ``hazards``, ``entry`` comes holding log(1 - u) of each gap. Without, nobody is infected,
     and no library's logarithm is used.
     """
-    arm, entry, follow_up, event, flags = columns
+    arms, entries, follow_up, events, flags, strata, kinds = columns
     dropout, planned = population.dropout, population.follow_up
     enrollment = population.starts, population.rates, population.totals
     for trial in range(len(uniforms)):
-        u, ends = uniforms[trial], follow_up[trial]
+        u, arm, entry, ends = uniforms[trial], arms[trial], entries[trial], follow_up[trial]
+        event, stratum, kind = events[trial], strata[trial], kinds[trial]
         if hazards is None:
-            portable_logs(u[GAP], entry[trial])
-        _accumulate_gaps(enrollment, entry[trial])
-        permuted_blocks(u[ASSIGNMENT], population.block, arm[trial])
-        if hazards is None:
-            _drop_out(u[DROPOUT], dropout, planned, ends)
-            event[trial] = False
+            portable_logs(u[GAP], entry)
+        _accumulate_gaps(enrollment, entry)
+        if len(stratum):
+            totals, block = population.strata, population.block
+            _stratified_blocks(u[ASSIGNMENT], second[trial], totals, block, stratum, arm)
         else:
-            diagnosis_times(u[INFECTION], entry[trial], arm[trial], hazards, ends)
-            end_follow_up(u[DROPOUT], dropout, planned, ends, event[trial])
+            permuted_blocks(u[ASSIGNMENT], population.block, arm)
+        if hazards is not None:
+            diagnosis_times(u[INFECTION], entry, arm, stratum, hazards, ends, second[trial], kind)
+        if len(population.arm_dropout):
+            if hazards is None:
+                ends[:] = np.inf
+            _drop_out_by_arm(u[DROPOUT], arm, population.arm_dropout, planned, ends, event)
+        elif hazards is None:
+            _drop_out(u[DROPOUT], dropout, planned, ends)
+            event[:] = False
+        else:
+            end_follow_up(u[DROPOUT], dropout, planned, ends, event)
+        if population.end:
+            _cut_at(population.end, entry, ends, event)
+        for i in range(len(kind)):
+            kind[i] = kind[i] if event[i] else 0
         flag_cohorts(u[DOSE], ends, population.cutoff, population.missed_dose, flags[trial])

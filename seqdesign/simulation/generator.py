@@ -5,12 +5,12 @@ import warnings
 import numpy as np
 
 from seqdesign.simulation import draws
-from seqdesign.simulation.rates import Hazards, Population, hazards, population
-from seqdesign.simulation.streams import seed_words
+from seqdesign.simulation.rates import Hazards, Population, hazards, layout_of, population
+from seqdesign.simulation.streams import second_words, seed_words
 from seqdesign.spec.replication import Replication
 from seqdesign.spec.trial import Trial
 from seqdesign.table import Array
-from seqdesign.trials import COLUMNS, Layout, Trials
+from seqdesign.trials import COLUMNS, LABELS, Layout, Trials
 
 _CHUNK_ROWS = 20_000  # participants whose random numbers stay in the processor's cache
 
@@ -37,15 +37,15 @@ def simulate(trial: Trial, n_trials: int, seed: int, *, first_trial: int = 0) ->
     return generate(trial, run.seed, range(first_trial, first_trial + run.n_trials))
 
 
-def layout_of(trial: Trial) -> Layout:
-    cohorts = trial.per_protocol
-    cutoff, missed_dose = (cohorts.cutoff, cohorts.missed_dose) if cohorts else (0.0, ())
-    return Layout(trial.sizes, trial.follow_up, trial.ve, cutoff, missed_dose)
-
-
 def generate(trial: Trial, seed: int, numbers: range) -> Trials:
     """``simulate`` for a caller that has checked the arguments and shown the cautions."""
-    return draw(layout_of(trial), population(trial), seed, numbers, hazards(trial))
+    people = population(trial)
+    return enrolled(draw(layout_of(trial), people, seed, numbers, hazards(trial)), people)
+
+
+def enrolled(trials: Trials, people: Population) -> Trials:
+    """Without those who would have entered after the trial's end."""
+    return trials.where(trials.entry < people.end) if people.end else trials
 
 
 def draw(
@@ -54,14 +54,19 @@ def draw(
     """Without ``infection`` nobody has an event, and every machine draws the very same bits."""
     shape, words = (len(numbers), people.size), seed_words(seed, numbers)
     columns: dict[str, Array] = {name: np.empty(shape, dtype) for name, dtype in COLUMNS.items()}
+    for name, dtype in LABELS.items():
+        columns[name] = np.empty(shape if name in layout.labels else (len(numbers), 0), dtype)
     step = max(1, _CHUNK_ROWS // people.size)
     uniforms = np.empty((min(step, len(numbers)), draws.DOSE + 1, people.size))
+    second = np.empty((len(uniforms), people.size if layout.labels else 0, draws.KIND + 1))
     for start in range(0, len(numbers), step):
         part = {name: column[start : start + step] for name, column in columns.items()}
         entry, u = part["entry"], uniforms[: len(numbers) - start]
         draws.fill_streams(words[start : start + step], u)
+        if layout.labels:
+            draws.fill_second_streams(second_words(seed, numbers)[start : start + step], second)
         if infection is not None:  # NumPy's logarithm, which a seed's trials are defined by
             np.log(np.subtract(1.0, u[:, draws.GAP], out=entry), out=entry)
-        draws.fill_trials(u, people, infection, tuple(part.values()))
+        draws.fill_trials(u, second, people, infection, tuple(part.values()))
     offsets = np.arange(len(numbers) + 1) * people.size
-    return Trials(layout, numbers.start, offsets, *(column.ravel() for column in columns.values()))
+    return Trials(layout, numbers.start, offsets, **{n: columns[n].ravel() for n in layout.names})

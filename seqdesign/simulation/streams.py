@@ -19,3 +19,10 @@ def trial_generator(seed: int, trial: int) -> np.random.Generator:
 def seed_words(seed: int, trials: range) -> Array:
     """For each trial, the words from which ``draws.fill_uniforms`` gives that same stream."""
     return np.array([_sequence(seed, trial).generate_state(3, np.uint64) for trial in trials])
+
+
+@lru_cache(maxsize=512)
+def second_words(seed: int, trials: range) -> Array:
+    """The same for each trial's second stream, which decides strata and kinds of case."""
+    sequences = (np.random.SeedSequence(seed, spawn_key=(trial, 0)) for trial in trials)
+    return np.array([sequence.generate_state(3, np.uint64) for sequence in sequences])

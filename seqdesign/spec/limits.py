@@ -14,4 +14,6 @@ LOOKS = 100
 RUNNING_LOOKS = 5_000
 CHANGE_POINTS = 1_000
 EXACT_EVENTS = 10_000
+STRATA = 100
+CASE_KINDS = 20
 MISSED_DOSE_VALUES = 16  # one bit each in a participant's per-protocol flags

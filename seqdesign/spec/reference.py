@@ -3,12 +3,13 @@
 import sys
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any, get_args, get_origin
 
 from seqdesign.spec import limits
 from seqdesign.spec.faults import shown
 from seqdesign.spec.looks import Looks
-from seqdesign.spec.model import Model
+from seqdesign.spec.model import Model, parts_of
+from seqdesign.spec.rates import ExactRate
 from seqdesign.spec.scenario import AdaptiveScenario, Scenario
 from seqdesign.spec.study import Heading
 
@@ -27,6 +28,8 @@ _LIMITS = {
     "Listed looks of a rule; windows; comparisons": limits.LOOKS,
     "Change points of a rate": limits.CHANGE_POINTS,
     "Events in a harm spending range or a case split": limits.EXACT_EVENTS,
+    "Strata": limits.STRATA,
+    "Kinds of case": limits.CASE_KINDS,
     "Missed-dose probabilities": limits.MISSED_DOSE_VALUES,
 }
 
@@ -39,6 +42,7 @@ def refreshed(page: str) -> str:
     )
     sections = {name: found for name, field in top.items() if (found := _inner(field.annotation))}
     sections["looks"] = Looks
+    sections["rate"] = ExactRate
     for name, section in sections.items():
         lines += _table(f"`{name}`", list(_rows(section, "")))
     lines += ["", "## Limits", "", "A study beyond one of these is refused at once.", ""]
@@ -54,14 +58,16 @@ def _rows(section: type[Model], prefix: str) -> Iterator[str]:
     for name, field in section.model_fields.items():
         key, inner = prefix + (field.alias or name), _inner(field.annotation)
         yield _row(key, field)
-        if inner and inner is not Looks:
-            yield from _rows(inner, f"{key}.NAME." if name == "cohorts" else f"{key}.")
+        if inner and inner not in (Looks, ExactRate):
+            named = any(get_origin(part) is dict for part in parts_of(field.annotation))
+            yield from _rows(inner, f"{key}.NAME." if named else f"{key}.")
 
 
 def _row(key: str, field: Any) -> str:
     empty = field.default_factory or field.default in (None, ())
     default = "required" if field.is_required() else "" if empty else f"`{shown(field.default)}`"
-    also = " See [`looks`](#looks)." if _inner(field.annotation) is Looks else ""
+    shared = {Looks: "looks", ExactRate: "rate"}.get(_inner(field.annotation))  # type: ignore[arg-type]
+    also = f" See [`{shared}`](#{shared})." if shared else ""
     return f"| `{key}` | {default.replace(chr(34), '')} | {field.description}{also} |"
 
 

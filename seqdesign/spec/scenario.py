@@ -1,13 +1,15 @@
 """One point of a study's grid."""
 
 from collections.abc import Iterator
+from typing import Annotated, Self
 
-from pydantic import Field
+from pydantic import Field, WrapSerializer, model_validator
 
 from seqdesign.spec.adaptive import Adaptive
 from seqdesign.spec.analyses import Analyses
 from seqdesign.spec.faults import Fault, clash
 from seqdesign.spec.monitoring import Monitoring
+from seqdesign.spec.open_ended import as_given, bounded, endless
 from seqdesign.spec.replication import Replication
 from seqdesign.spec.trial import Trial
 from seqdesign.timescale import TOLERANCE
@@ -22,11 +24,19 @@ class AdaptiveScenario(Replication):
 class Scenario(Replication):
     """A validated design: ``trial``, ``monitoring``, ``analyses``, ``seed`` and ``n_trials``."""
 
-    trial: Trial = Field(description="What is simulated.")
+    trial: Annotated[Trial, WrapSerializer(as_given)] = Field(description="What is simulated.")
     monitoring: Monitoring = Field(
         default_factory=Monitoring, description="When an arm stops. A rule left out is off."
     )
     analyses: Analyses = Field(default_factory=Analyses, description="What else is reported.")
+
+    @model_validator(mode="after")
+    def _bound_follow_up(self) -> Self:
+        self.__dict__["trial"] = bounded(self.trial, self.monitoring)
+        return self
+
+    def _check_end(self) -> Iterator[Fault]:
+        return endless(self.trial, self.monitoring)
 
     def _check_stage1(self) -> Iterator[Fault]:
         stage1, follow_up = self.monitoring.stage1, self.trial.follow_up

@@ -7,21 +7,21 @@ fingerprint of each batch makes sure of that. Format 1 holds every participant.
 """
 
 from collections.abc import Iterable, Iterator
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
 
 from seqdesign.compiled import kernel
-from seqdesign.simulation.generator import draw
+from seqdesign.simulation.generator import draw, enrolled
 from seqdesign.simulation.rates import Population
 from seqdesign.store.parquet import StoredFile
 from seqdesign.table import Array, Table
-from seqdesign.trials import COLUMNS, Layout, Trials
+from seqdesign.trials import Layout, Trials
 
 # Chosen by measuring: these files are most of a study's size.
 _OPTIONS = {
-    "use_dictionary": ["follow_up", "arm", "per_protocol"],
+    "use_dictionary": ["follow_up", "arm", "per_protocol", "stratum", "kind"],
     "dictionary_pagesize_limit": 4096,  # times are few if there are visits, and else all distinct
     "write_batch_size": 1024,
     "column_encoding": {
@@ -43,15 +43,27 @@ def write_trials(
     with file.writer(about, **_OPTIONS) as append:
         for trials in batches:
             numbers = range(trials.first, trials.first + len(trials))
-            drawn, differs = draw(trials.layout, population, seed, numbers), trials.event.copy()
-            for name in COLUMNS:
-                differs |= getattr(trials, name) != getattr(drawn, name)
+            drawn, names = draw(trials.layout, population, seed, numbers), trials.layout.names
+            whole = _with_stragglers(trials, drawn, population.end) if population.end else trials
+            differs = whole.event.copy()
+            for name in names:
+                differs |= getattr(whole, name) != getattr(drawn, name)
             rows = np.flatnonzero(differs)
             trial, participant = np.divmod(rows.astype(np.int32), population.size)
-            columns = {name: getattr(trials, name)[rows] for name in COLUMNS}
+            columns = {name: getattr(whole, name)[rows] for name in names}
             append(Table(trial=trial + trials.first, participant=participant, **columns))
             about["layout"] = asdict(trials.layout)
-            about["batches"].append([len(trials), _fingerprint(trials, COLUMNS)])
+            about["batches"].append([len(trials), _fingerprint(trials, names)])
+
+
+def _with_stragglers(trials: Trials, drawn: Trials, end: float) -> Trials:
+    """The trials in the rows of the draw, which also holds those who come too late to enter."""
+    entered = (np.arange(drawn.offsets[1]) < np.diff(trials.offsets)[:, None]).ravel()
+    columns = {name: getattr(drawn, name).copy() for name in trials.layout.names}
+    columns["entry"] = np.maximum(drawn.entry, end)
+    for name, column in columns.items():
+        column[entered] = getattr(trials, name)
+    return replace(drawn, **columns)
 
 
 def read_trials(file: StoredFile) -> Iterator[Trials]:
@@ -64,9 +76,10 @@ def read_trials(file: StoredFile) -> Iterator[Trials]:
     for numbers, stored, fingerprint in _batches(file, about):
         trials = draw(layout, population, about["seed"], numbers)
         rows = trials.offsets[stored["trial"] - numbers.start] + stored["participant"]
-        names = [name for name in stored if name in COLUMNS]
+        names = [name for name in stored if name in layout.names]
         for name in names:
             _writable(getattr(trials, name))[rows] = stored[name]
+        trials = enrolled(trials, population)
         if _fingerprint(trials, names) != fingerprint:
             raise RuntimeError(
                 f"{file.path} is whole, but this installation draws other participants than the "
@@ -79,11 +92,12 @@ def read_trials(file: StoredFile) -> Iterator[Trials]:
 def read_cases(file: StoredFile) -> Iterator[Trials]:
     """Each batch, with only the participants who have an event. This draws nothing."""
     about = file.about()
+    layout = _layout(about)
     for numbers, stored, _ in _batches(file, about):
         cases = stored if stored["event"].all() else stored.take(stored["event"])
         offsets = np.searchsorted(cases["trial"], np.arange(numbers.start, numbers.stop + 1))
-        columns = {name: cases[name] for name in COLUMNS}
-        yield Trials(_layout(about), numbers.start, offsets, **columns)
+        columns = {name: cases[name] for name in layout.names}
+        yield Trials(layout, numbers.start, offsets, **columns)
 
 
 def rows_of(table: Table, trials: Trials) -> Table:
