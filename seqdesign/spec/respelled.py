@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from typing import Any, ClassVar
 
-from pydantic import Field, TypeAdapter, model_serializer, model_validator
+from pydantic import Field, TypeAdapter, ValidationError, model_serializer, model_validator
 
-from seqdesign.spec.faults import StudyError, clash
+from seqdesign.spec.faults import Fault, StudyError, clash
 from seqdesign.spec.model import Model
 from seqdesign.spec.values import Confidence, Level
 
@@ -36,6 +36,17 @@ class Respelled(Model):
             with suppress(ValueError):  # the key's own validation will name the fault
                 data = {**data, usual: convert(reader.validate_python(data[other]))}
         return data
+
+    @classmethod
+    def _faults(cls, error: ValidationError) -> Iterator[Fault]:
+        """A bad value under the other key does not also make the usual one missing."""
+        faults = list(super()._faults(error))
+        excused = {
+            usual
+            for other, usual, _ in cls._respellings()
+            if any(fault.is_within(other) for fault in faults)
+        }
+        return (fault for fault in faults if fault.key not in excused or fault.value is not None)
 
     @model_serializer(mode="wrap")
     def _as_given(self, handler: Callable[[Any], dict[str, Any]]) -> dict[str, Any]:
