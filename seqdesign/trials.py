@@ -56,6 +56,7 @@ class Layout:
     stratified: bool = False
     strata: tuple[str, ...] = ()
     kinds: tuple[str, ...] = ()
+    ends_at: float | None = None  # the calendar time at which all follow-up was cut
     after_decision: float | None = None  # the trial ends this long after its last decision
 
     @property

@@ -8,7 +8,7 @@ import numpy as np
 from seqdesign.spec.monitoring import Cohort
 from seqdesign.table import Array
 from seqdesign.timescale import TOLERANCE
-from seqdesign.trials import Layout, Trials
+from seqdesign.trials import Layout, Selection, Trials
 
 
 @dataclass(frozen=True)
@@ -21,6 +21,7 @@ class Events:
     arm: Array
     follow_up: Array
     flags: Array
+    labels: dict[str, Array]  # the stratum and the kind, where the trials have them
 
     @classmethod
     def by_entry(cls, trials: Trials) -> "Events":
@@ -29,7 +30,9 @@ class Events:
         counts = np.diff(np.searchsorted(rows, trials.offsets))
         trial, follow_up = np.repeat(np.arange(len(trials)), counts), trials.follow_up[rows]
         time = trials.entry[rows] + follow_up
-        return cls(len(trials), trial, time, trials.arm[rows], follow_up, trials.per_protocol[rows])
+        arm, flags = trials.arm[rows], trials.per_protocol[rows]
+        labels = {name: getattr(trials, name)[rows] for name in trials.layout.labels}
+        return cls(len(trials), trial, time, arm, follow_up, flags, labels)
 
     def in_order(self) -> "Events":
         """Sorted by calendar time within each trial; equal times stay in order of entry."""
@@ -44,7 +47,9 @@ class Events:
 
     def take(self, rows: Array) -> "Events":
         columns = (self.trial, self.time, self.arm, self.follow_up, self.flags)
-        return Events(self.n_trials, *(column[rows] for column in columns))
+        trial, time, arm, follow_up, flags = (column[rows] for column in columns)
+        labels = {name: column[rows] for name, column in self.labels.items()}
+        return Events(self.n_trials, trial, time, arm, follow_up, flags, labels)
 
     def of_arms(self, *arms: int) -> "Events":
         return self._where(np.logical_or.reduce([self.arm == arm for arm in arms]))
@@ -55,7 +60,11 @@ class Events:
         return self._where(kept & (self.follow_up > lag + TOLERANCE) if lag else kept)
 
     def of_cohort(self, cohort: Cohort, layout: Layout, horizon: float = np.inf) -> "Events":
-        return self.within(cohort.lag, horizon, layout.flag(cohort.missed_dose))
+        events = self.within(cohort.lag, horizon, layout.flag(cohort.missed_dose))
+        strata, kinds = layout.chosen(Selection(None, cohort.stratum, cohort.kind))
+        if cohort.stratum:
+            events = events._where(strata[events.labels["stratum"]])
+        return events._where(kinds[events.labels["kind"]]) if cohort.kind else events
 
     def _where(self, kept: Array) -> "Events":
         return self if kept.all() else self.take(np.flatnonzero(kept))

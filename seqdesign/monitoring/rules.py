@@ -115,6 +115,7 @@ class ArmPlan:
             found.append(self._review("efficacy", NON_EFFICACY_FINAL, end, stops_unless_met=True))
         if plan.high_efficacy:
             halfway = end + max(0.0, self.layout.follow_up - self.horizon) / 2
+            halfway = np.minimum(halfway, self.layout.ends_at or np.inf)
             before = np.isfinite(shared.times).sum(axis=1) if shared else 0
             found.append(
                 self._review("high_efficacy", HIGH_EFFICACY, halfway, earlier_looks=before)

@@ -44,8 +44,8 @@ def disk_bytes(plan: Plan) -> float:
     a_trial = {}
     for scenario, planned in zip(plan.study.scenarios, plan.scenarios, strict=True):
         if entry := planned.entries.get("simulate"):
-            infection = hazards(scenario.trial)
-            events = float(infection.risk_at_most @ scenario.trial.sizes)
+            infection, shares = hazards(scenario.trial), [g.share for g in scenario.trial.groups]
+            events = float(shares @ infection.risk_at_most @ scenario.trial.sizes)
             a_trial[entry.key] = events * (_BYTES_AN_EVENT + (0 if len(infection.visits) else 7))
     return sum(
         _BYTES_A_JOB + len(shard) * a_trial.get(entry.key, _BYTES_A_RESULT)

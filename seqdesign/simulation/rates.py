@@ -78,6 +78,7 @@ def layout_of(trial: Trial) -> Layout:
         missed_dose,
         strata=trial.stratum_names,
         kinds=trial.kind_names,
+        ends_at=trial.end.at if trial.end else None,
         after_decision=trial.end.after_decision if trial.end else None,
     )
 

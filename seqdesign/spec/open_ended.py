@@ -12,7 +12,7 @@ from seqdesign.timescale import YEAR
 
 
 class LastLook(NamedTuple):
-    """The last efficacy look is held once this count and this time have both been reached."""
+    """The last efficacy look is no later than both this count and this time."""
 
     events: int
     time: float
@@ -21,17 +21,17 @@ class LastLook(NamedTuple):
 
 def last_look(monitoring: Monitoring) -> LastLook | None:
     looks = monitoring.efficacy and monitoring.efficacy.looks
-    if not (looks and (looks.events or looks.times)):
+    if not (looks and looks.listed):
         return None
     cohort = monitoring.cohort(looks.counted_in)
-    return LastLook(max(looks.events, default=0), max(looks.times, default=0.0), cohort)
+    return LastLook(max(looks.counts, default=0), max(looks.times, default=0.0), cohort)
 
 
 def endless(trial: Trial, monitoring: Monitoring) -> Iterator[Fault]:
-    if _needs_bound(trial) and not (monitoring.efficacy and monitoring.efficacy.looks):
+    if _needs_bound(trial) and not last_look(monitoring):
         advice = (
-            "needs looks under monitoring.efficacy, or no decision would ever be due. Add them, "
-            "or give trial.follow_up or trial.end.at."
+            "needs monitoring.efficacy.looks with a last look, or no decision would ever be due. "
+            "Add them, or give trial.follow_up or trial.end.at."
         )
         yield clash("trial.end.after_decision", None, advice)
 
@@ -74,7 +74,7 @@ def _all_but_certain(trial: Trial, look: LastLook, horizon: float) -> float:
     from seqdesign.trials import Selection
 
     cohort = look.cohort
-    select = Selection(cohort.missed_dose)
+    select = Selection(cohort.missed_dose, cohort.stratum, cohort.kind)
     ample = look.events + 5 * math.sqrt(look.events) + 10
     time = Expected(trial).time_to(ample, [0], lag=cohort.lag, horizon=horizon, select=select)
     return time + 5 * trial.enrollment.duration / math.sqrt(sum(trial.sizes))  # if entry runs late

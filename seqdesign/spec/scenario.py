@@ -7,7 +7,7 @@ from pydantic import Field, WrapSerializer, model_validator
 
 from seqdesign.spec.adaptive import Adaptive
 from seqdesign.spec.analyses import Analyses
-from seqdesign.spec.faults import Fault, clash
+from seqdesign.spec.faults import Fault, clash, suggestion
 from seqdesign.spec.monitoring import Monitoring
 from seqdesign.spec.open_ended import as_given, bounded, endless
 from seqdesign.spec.replication import Replication
@@ -54,6 +54,11 @@ class Scenario(Replication):
             if cohort.missed_dose is not None and cohort.missed_dose not in offered:
                 advice = "is not simulated. Add it to trial.per_protocol.missed_dose."
                 yield clash(f"{key}.missed_dose", cohort.missed_dose, advice)
+            for part, section in (("stratum", "strata"), ("kind", "case_kinds")):
+                known = getattr(self.trial, section) or ()
+                for asked in (each for each in getattr(cohort, part) if each not in known):
+                    cure = suggestion(asked, known) if known else "Add it there."
+                    yield clash(f"{key}.{part}", asked, f"is not in trial.{section}. {cure}")
             if not self.monitoring.stage1 and cohort.lag >= self.trial.follow_up:
                 yield clash(f"{key}.lag", cohort.lag, "must be before the end of trial.follow_up.")
 
