@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 
 from seqdesign.spec.looks import Looks, StartRule
 from seqdesign.spec.monitoring import Monitoring
+from seqdesign.spec.rates import in_words
 from seqdesign.spec.rules import Rule
 from seqdesign.spec.scenario import Scenario
 from seqdesign.spec.study import Study
@@ -107,10 +108,8 @@ def _enrollment(s: Scenario) -> str:
 
 
 def _incidence(s: Scenario) -> str:
-    text, profile = (
-        f"{percent(s.trial.incidence)} a year in the control arm",
-        s.trial.incidence_profile,
-    )
+    rates = " or ".join(dict.fromkeys(in_words(group.incidence) for group in s.trial.groups))
+    text, profile = f"{rates} in the control arm", s.trial.incidence_profile
     if profile.multipliers != (1,):
         pattern = _periods([*map(number, profile.multipliers)], profile.change_at)
         text += f", multiplied over calendar time by {pattern}"
@@ -119,7 +118,9 @@ def _incidence(s: Scenario) -> str:
 
 
 def _efficacy_over_time(s: Scenario) -> str:
-    profile = s.trial.ve_profile
+    if len(set(s.trial.ve_profiles)) > 1:
+        return "Each active arm has its own profile of VE over follow-up."
+    profile = s.trial.ve_profiles[0]
     if profile.kind == "half":
         halved, averaged = map(weeks, profile.change_at)
         return (
@@ -135,6 +136,7 @@ def _efficacy_over_time(s: Scenario) -> str:
 def _follow_up(s: Scenario) -> str:
     trial, stage1 = s.trial, s.monitoring.stage1
     visits = [time for time in trial.visit_times if 0 < time <= trial.follow_up + 1e-6]
+    dropout = " or ".join(dict.fromkeys(map(in_words, trial.dropouts)))
     return (
         f"{weeks(trial.follow_up)} for each participant"
         + (
@@ -142,7 +144,7 @@ def _follow_up(s: Scenario) -> str:
             if stage1 and _two_stages(s)
             else ". "
         )
-        + f"Dropout is {percent(trial.dropout)} a year. Infection is diagnosed "
+        + f"Dropout is {dropout}. Infection is diagnosed "
         + (
             f"at the next scheduled visit, of which there are {len(visits)}."
             if visits
