@@ -32,7 +32,7 @@ class Scenario(Replication):
 
     @model_validator(mode="after")
     def _bound_follow_up(self) -> Self:
-        self.__dict__["trial"] = bounded(self.trial, self.monitoring)
+        self.__dict__["trial"] = bounded(self.trial, self.monitoring, self.analyses.event_timing)
         return self
 
     def _check_end(self) -> Iterator[Fault]:
