@@ -160,6 +160,8 @@ class Trials:
 
     def where(self, kept: Array) -> "Trials":
         """With only the participants for whom ``kept`` is true."""
+        if kept.all():
+            return self
         offsets = self.offsets - np.searchsorted(np.flatnonzero(~kept), self.offsets)
         return replace(self, offsets=offsets, **self._rows(kept))
 
