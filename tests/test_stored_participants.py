@@ -29,6 +29,7 @@ def assert_same(batches, expected):
         assert (found.layout, found.first) == (wanted.layout, wanted.first)
         for ours, theirs in zip(found.columns, wanted.columns, strict=True):
             assert ours.tobytes() == theirs.tobytes()
+        assert found.to_pandas().equals(wanted.to_pandas())
 
 
 @pytest.mark.parametrize(
@@ -37,6 +38,12 @@ def assert_same(batches, expected):
         {},
         {"trial.visits": None, "trial.dropout": 0.9, "trial.ve": [0.5, -1], "trial.arm_size": 77},
         {"trial.incidence": 1e-9, "trial.dropout": 0},
+        {
+            "trial.strata": {"a": {"share": 0.4, "ve": 0}, "b": {"share": 0.6}},
+            "trial.case_kinds": {"severe": {"share": 0.3, "ve": 0.9}},
+            "trial.dropout": [0, 0.9],
+            "trial.end": {"at": 26, "after_decision": 4},
+        },
     ],
 )
 def test_every_participant_comes_back_from_little_more_than_the_events(tmp_path, changes):
@@ -56,6 +63,15 @@ def test_a_file_from_a_machine_with_another_logarithm_opens_whole(tmp_path, monk
         file, batches = stored(tmp_path)
     here = generator.generate(scenario().trial, 5, BATCHES[0])
     assert 0 < (here.entry != batches[0].entry).mean() < 0.1
+    assert_same(participants.read_trials(file), batches)
+
+
+@pytest.mark.parametrize("factor", [0.9, 1.1])
+def test_stragglers_are_those_of_the_machine_that_wrote_the_file(tmp_path, monkeypatch, factor):
+    log = np.log
+    with monkeypatch.context() as elsewhere:
+        elsewhere.setattr(np, "log", lambda x, out: np.multiply(log(x), factor, out=out))
+        file, batches = stored(tmp_path, {"trial.end": {"at": 26}})
     assert_same(participants.read_trials(file), batches)
 
 
