@@ -18,6 +18,7 @@ trial:
 
 monitoring:                     # a rule left out is off
   stage1: 12 months
+  min_at_risk: 25               # cumulative incidence runs while both arms have so many at risk
   harm: {first_event: 10, alpha: 0.05}
   non_efficacy:
     looks: {start: fkg, every_events: 20}

@@ -7,15 +7,17 @@ They load on first use, because every workflow job pays for what this module imp
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 _HOMES = {
+    "Caution": "spec.faults",
     "Outcomes": "monitoring.outcomes",
     "Results": "store.results",
     "Scenario": "spec.scenario",
     "Study": "spec.study",
     "StudyError": "spec.faults",
     "Trials": "trials",
+    "boundaries": "planning.table",
     "censor": "monitoring.censoring",
     "load_study": "store.study_files",
     "monitor": "monitoring.engine",
@@ -27,12 +29,14 @@ _HOMES = {
 }
 
 __all__ = [
+    "Caution",
     "Outcomes",
     "Results",
     "Scenario",
     "Study",
     "StudyError",
     "Trials",
+    "boundaries",
     "censor",
     "load_study",
     "monitor",
@@ -49,9 +53,10 @@ if TYPE_CHECKING:
     from seqdesign.monitoring.censoring import censor
     from seqdesign.monitoring.engine import monitor
     from seqdesign.monitoring.outcomes import Outcomes
+    from seqdesign.planning.table import boundaries
     from seqdesign.simulation.generator import simulate
     from seqdesign.sizing.search import sample_size
-    from seqdesign.spec.faults import StudyError
+    from seqdesign.spec.faults import Caution, StudyError
     from seqdesign.spec.scenario import Scenario
     from seqdesign.spec.study import Study
     from seqdesign.store.results import Results, open_results

@@ -10,15 +10,17 @@ from seqdesign.spec.study import Study
 from seqdesign.timescale import MONTH
 
 NOTHING = "–"
+EFFECT_KEYS = ("trial.ve", "trial.ratio")
 _PERCENT = re.compile(
-    r"(?!adaptive\.).*[._](ve|incidence|dropout|missed_dose|confidence|ramp_rate)"
+    r"(?!adaptive\.).*[._](ve|incidence|dropout|missed_dose|confidence|ramp_rate|risk|share)"
 )
 _WEEKS = re.compile(
-    r"(?!adaptive\.).*\.(follow_up|duration|ramp|stage1|cutoff|lag|change_at|every_weeks|times)"
+    r"(?!adaptive\.).*\.(follow_up|duration|ramp|stage1|cutoff|lag|change_at|every_weeks|times|at|median)"
 )
 _NAMES = {
     "trial.ve": "True VE",
-    "trial.arm_size": "Vaccine arm size",
+    "trial.ratio": "True ratio",
+    "trial.arm_size": "Active arm size",
     "trial.incidence": "Yearly incidence",
     "trial.dropout": "Yearly dropout",
     "trial.follow_up": "Follow-up",
@@ -71,6 +73,11 @@ def listed(items: Iterable[str], last: str = "and") -> str:
     return f"{', '.join(rest)} {last} {final}" if rest else final
 
 
+def effect_key(study: Study) -> str:
+    """The key by which a study gives the true effect."""
+    return "trial.ratio" if all(s.trial.ratio for s in study.scenarios) else "trial.ve"
+
+
 def is_percent(key: str) -> bool:
     return _PERCENT.fullmatch(key) is not None
 
@@ -89,7 +96,7 @@ def setting(key: str, value: Any) -> str:
     if isinstance(value, list):
         parts = [setting(key, item) for item in value]
         nested = any(isinstance(item, list | dict) for item in value)
-        return (" / " if key == "trial.ve" else "; " if nested else ", ").join(parts) or "none"
+        return (" / " if key in EFFECT_KEYS else "; " if nested else ", ").join(parts) or "none"
     if isinstance(value, dict):
         return ", ".join(
             f"{name} {setting(f'{key}.{name}', v)}" for name, v in value.items() if v != []

@@ -8,6 +8,7 @@ import numpy as np
 import yaml
 
 import seqdesign
+from seqdesign.store.study_files import read_study
 from seqdesign.table import Table
 from seqdesign.trials import Layout, from_records
 
@@ -52,11 +53,11 @@ def changed(study, changes):
 
 
 def scenario(changes=None, study=SMALL):
-    return seqdesign.load_study(changed(study, changes or {})).scenarios[0]
+    return read_study(changed(study, changes or {})).scenarios[0]
 
 
 def example(name):
-    return seqdesign.load_study(ROOT / "config" / f"{name}.yaml")
+    return read_study(ROOT / "config" / f"{name}.yaml")
 
 
 def write(path, study):

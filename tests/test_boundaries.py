@@ -10,12 +10,12 @@ from builders import example
 from recorded import DATA
 from scipy import stats
 
+import seqdesign
 from seqdesign.inference import binomial
-from seqdesign.inference.approximations import fkg_events, ve_at_boundary
+from seqdesign.inference.approximations import fkg_events, ve_at_z
 from seqdesign.monitoring.boundaries.harm import harm_plan
 from seqdesign.monitoring.boundaries.kinds import bounds
 from seqdesign.monitoring.boundaries.lines import Held, Setting
-from seqdesign.report.case_splits import exact_crossings
 from seqdesign.spec.monitoring import Monitoring
 from seqdesign.spec.rules import EfficacyRule
 
@@ -90,7 +90,9 @@ def test_the_recursion_equals_enumeration_of_every_path():
 
 def test_case_split_probabilities_are_those_of_protocol_c4591001():
     by_ve = {
-        s.trial.ve[0]: [chance for _, chance in exact_crossings(s, 1)["efficacy"]]
+        s.trial.ve[0]: np.diff(
+            seqdesign.boundaries(s).query("rule == 'efficacy'")["crossed"], prepend=0
+        )
         for s in example("case_split").scenarios
     }
     totals = [sum(by_ve[ve]) for ve in (0.3, 0.5, 0.6)]
@@ -164,15 +166,15 @@ def test_levels_and_boundary_ves_are_those_of_the_published_event_driven_design(
     assert spent == pytest.approx(
         [2 * stats.norm.sf(stats.norm.isf(0.0125) / 0.7**0.5), 0.025], abs=3e-7
     )
-    looks = zip(levels, (69, 138, 197), strict=True)
-    efficacy = [ve_at_boundary(0.3, level, 0.5, n, above=True) for level, n in looks]
+    efficacy = ve_at_z(stats.norm.isf(levels), 0.3, 0.5, np.array([69, 138, 197]), "wald")
     assert efficacy == pytest.approx([0.771, 0.554, 0.482], abs=5e-4)
-    futility = [ve_at_boundary(0.5, 0.025, 0.5, n, above=False) for n in (26, 78, 130)]
+    futility = ve_at_z(np.full(3, stats.norm.ppf(0.025)), 0.5, 0.5, np.array([26, 78, 130]), "wald")
     assert futility == pytest.approx([-0.079, 0.218, 0.291], abs=5e-4)
 
 
-def test_too_few_events_have_no_boundary_ve():
-    assert math.isnan(ve_at_boundary(0.3, 0.0001, 0.5, 10, above=True))
+@pytest.mark.parametrize("test", ["wald", "score"])
+def test_too_few_events_have_no_boundary_ve(test):
+    assert math.isnan(ve_at_z(stats.norm.isf(0.0001), 0.3, 0.5, 10, test))
 
 
 def test_fkg_counts_are_seqdesigns():

@@ -10,7 +10,6 @@ from hypothesis import strategies as st
 import seqdesign
 from seqdesign import trials as batching
 from seqdesign.inference.binomial import harm_crossings, harm_level
-from seqdesign.report.case_splits import exact_crossings
 from seqdesign.spec.monitoring import Monitoring
 
 SPENDING = {"kind": "obrien_fleming"}
@@ -139,7 +138,8 @@ def test_simulated_case_splits_agree_with_their_exact_probabilities():
     design = scenario({"trial.ve": 0.5, "monitoring": plan}, RARE)
     ends = monitored(design, 3000)[1].to_pandas()
     for rule, outcome in (("efficacy", "Eff"), ("non_efficacy", "NonEffInterim")):
-        for look, (_, exact) in enumerate(exact_crossings(design, 1)[rule], start=1):
+        crossed = seqdesign.boundaries(design).query(f"rule == {rule!r}")["crossed"]
+        for look, exact in enumerate(np.diff(crossed, prepend=0), start=1):
             share = ((ends["outcome"] == outcome) & (ends["look"] == look)).mean()
             assert within_errors(share, exact, 3000)
 
@@ -174,7 +174,6 @@ def test_arms_of_unequal_size_each_get_their_own_first_look():
         ({"monitoring.stage1": 104, "trial.incidence": 0}, {"NonEffFinal"}),
     ],
 )
-@pytest.mark.filterwarnings("ignore:trial.ve = -900")
 def test_degenerate_designs_give_defined_results_for_every_trial(changes, possible, estimand):
     design = scenario({"trial.ve": [0.5, 0.2], "monitoring.estimand": estimand, **changes})
     trials, outcomes = monitored(design, 20)

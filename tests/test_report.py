@@ -89,7 +89,7 @@ def test_the_notebook_runs_on_this_python_whatever_kernel_the_user_has(folder):
     ("changes", "words"),
     [
         ({}, ["150 participants in the control arm", "at VE 50%"]),
-        ({"grid": {"trial.arm_size": [50, 100, 150]}}, ["Vaccine arm size", "25.0% of the pair"]),
+        ({"grid": {"trial.arm_size": [50, 100, 150]}}, ["Active arm size", "25.0% of the pair"]),
         (
             {"grid": {"trial.incidence": [0, 0.2, 0.4], "trial.ve": [0, 1]}},
             ["Yearly incidence (%)"],
@@ -102,7 +102,7 @@ def test_the_notebook_runs_on_this_python_whatever_kernel_the_user_has(folder):
         ({"monitoring": None, "analyses": None, "n_trials": 1}, ["Inconclusive"]),
         (
             {"monitoring.non_efficacy.looks": {"start": {"min_events": 9}, "every_weeks": 8}},
-            ["illustrate"],
+            ["Counts that the data decide"],
         ),
         (
             {"monitoring.efficacy": {"looks": {"events": [40, 900]}, "spending": SPENDING}},
@@ -115,10 +115,10 @@ def test_the_notebook_runs_on_this_python_whatever_kernel_the_user_has(folder):
                     "spending": SPENDING | {"planned_events": 80},
                 }
             },
-            ["median numbers of events", "By 30 weeks"],
+            ["are those expected at", "By 30 weeks"],
         ),
         (
-            {"monitoring.efficacy": {"looks": {"events": [20, 40]}, "case_split": [0, 12]}},
+            {"monitoring": {"efficacy": {"looks": {"events": [20, 40]}, "case_split": [0, 12]}}},
             ["Exact"],
         ),
     ],

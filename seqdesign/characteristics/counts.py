@@ -16,6 +16,7 @@ def count_events(
     windows: list[tuple[float, float]],
     timing: EventTiming | None,
     cohort: Cohort,
+    pooled: bool = False,
 ) -> Table:
     """A ``value`` for each trial, ``measure``, ``arm`` and ``detail``.
 
@@ -44,8 +45,8 @@ def count_events(
                 add("window_events", arm, window_detail(after, through, q), counted.totals)
         if timing is None:
             continue
-        pair = unmonitored.of_arms(0, arm).within(cohort.lag, flag=layout.flag(cohort.missed_dose))
-        pair = pair.in_order()
+        pair = unmonitored if pooled else unmonitored.of_arms(0, arm)
+        pair = pair.of_cohort(cohort, layout).in_order()
         for count in timing.counts:
             add("time_to_events", arm, str(count), pair.time_of(np.array([[count]]))[:, 0])
         for time in timing.times:

@@ -9,6 +9,15 @@ def window_detail(after: float, through: float, missed_dose: float | None) -> st
     return window if missed_dose is None else f"{window}, missed_dose {missed_dose:g}"
 
 
+def by_look(rule: str, look: int) -> str:
+    """The measure of having stopped at this look or an earlier one."""
+    return f"{rule}_by_look_{look}"
+
+
+def reached_detail(count: int, week: float) -> str:
+    return f"{count} by {week:g}"
+
+
 def power_detail(null_ve: float, cohort: str | None) -> str:
     return f"{null_ve:g}" if cohort is None else f"{null_ve:g}, cohort {cohort}"
 

@@ -1,5 +1,7 @@
 """Power in the per-protocol cohorts."""
 
+import numpy as np
+
 from seqdesign.characteristics.verdicts import Verdicts, blinded_cuminc
 from seqdesign.spec.analyses import PerProtocolPower
 from seqdesign.spec.respelled import one_sided
@@ -9,6 +11,8 @@ from seqdesign.trials import Selection, Trials
 
 def per_protocol_power(blinded: Trials, per_protocol: PerProtocolPower | None = None) -> Verdicts:
     """Test each active arm in each per-protocol cohort, from the cutoff through Stage 1.
+
+    An arm that was stopped for harm never succeeds.
 
     Parameters
     ----------
@@ -23,6 +27,8 @@ def per_protocol_power(blinded: Trials, per_protocol: PerProtocolPower | None = 
     level, window = one_sided(test.confidence), {"lag": layout.cutoff, "horizon": layout.horizon}
     tables = []
     for arm in layout.active_arms:
+        # The control is followed for longer than such an arm, which flatters its incidence.
+        harmed = np.False_ if blinded.harmed is None else blinded.harmed[:, arm]
         for q in layout.missed_dose:
             found = blinded_cuminc(blinded, [arm], select=Selection(q), level=level, **window)
             tables.append(
@@ -32,7 +38,7 @@ def per_protocol_power(blinded: Trials, per_protocol: PerProtocolPower | None = 
                     arm=str(arm),
                     detail=f"{q:g}",
                     ve=found["ve"],
-                    success=found["lower"] > test.null_ve,
+                    success=(found["lower"] > test.null_ve) & ~harmed,
                 )
             )
     return Verdicts(Table.stack(tables))

@@ -6,14 +6,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from seqdesign.characteristics.measures import by_look, event_timing, reached_detail
 from seqdesign.characteristics.montecarlo import mean, percentiles, proportion
-from seqdesign.inference.intervals import Estimates
+from seqdesign.characteristics.power import unconditional_power
 from seqdesign.monitoring import outcomes as outcome
-from seqdesign.spec.respelled import one_sided
+from seqdesign.planning.outlook import Outlook
 from seqdesign.spec.scenario import Scenario
 from seqdesign.table import Array, Table
+from seqdesign.timescale import TOLERANCE, YEAR
 
 PERCENTS = (2.5, 5, 25, 50, 75, 95, 97.5)
+NEARLY_EMPTY = 0.05  # of the smaller group's planned size
+_MOST_DATED = 200  # pairs of a count and a date
 KEYS = ["arm", "measure", "detail"]
 CHARACTERISTICS = [*KEYS, "estimate", "mc_se", "n_trials"]
 DISTRIBUTIONS = [*KEYS, "mean", "mc_se", "n_trials", *(f"p{percent:g}" for percent in PERCENTS)]
@@ -53,13 +57,29 @@ def summarize(scenario: Scenario, results: dict[str, pd.DataFrame]) -> Rows:
     for arm, frame in results["monitor"].groupby("arm"):
         _summarize_arm(rows, scenario, arm, frame)
     rows.distribution("", "trial_duration", "", results["censor"].groupby("trial").last_exit.max())
-    for stage in ("per_protocol", "rank"):
+    _summarize_family(rows, scenario, results["monitor"])
+    if "enrolled" in results["censor"]:
+        trials = results["censor"].query("arm == 0")
+        rows.distribution("", "decision_participants", "", trials["enrolled"])
+        rows.distribution("", "decision_person_years", "", trials["person_weeks"] / YEAR)
+    # With no monitoring, a trial that ends only after its decision would go on for ever.
+    endless = scenario.trial.open_ended and scenario.trial.ends_at == np.inf
+    timing = event_timing(scenario)
+    dates = timing.times[: _MOST_DATED // len(timing.counts)] if timing and timing.counts else ()
+    for stage in ("power", "per_protocol", "rank"):
         for (arm, measure, detail), success in _groups(results.get(stage), "success"):
             rows.probability(arm, measure, detail, success)
     for (arm, measure, detail), values in _groups(results["count"], "value"):
+        if measure == "stage1_events_unmonitored" and endless:
+            continue
         rows.distribution(arm, measure, detail, values)
         if measure == "time_to_events":
             rows.probability(arm, "events_not_reached", detail, np.isinf(values))
+            for week in dates:
+                reached = values <= week + TOLERANCE
+                rows.probability(
+                    arm, "events_reached_by", reached_detail(int(detail), week), reached
+                )
     return rows
 
 
@@ -76,11 +96,36 @@ def _summarize_arm(rows: Rows, scenario: Scenario, arm: int, frame: pd.DataFrame
     for name in ("efficacy", "non_efficacy"):
         rule = getattr(scenario.monitoring, name)
         crossed = ended["efficacy" if name == "efficacy" else "non_efficacy_interim"]
+        looks = frame["look"].to_numpy()
         for look in range(1, len(rule.looks.listed) + 1) if rule and rule.looks else ():
-            rows.probability(arm, f"{name}_look_{look}", "", crossed & (frame["look"] == look))
-    if power := scenario.analyses.power:
-        estimates = Estimates.from_table(Table({name: frame[name].to_numpy() for name in frame}))
-        for null_ve in power.null_ve:
-            rejected = estimates.rejects(null_ve, one_sided(power.confidence))
-            rows.probability(arm, "power", f"{null_ve:g}", rejected)
+            rows.probability(arm, f"{name}_look_{look}", "", crossed & (looks == look))
+            rows.probability(arm, by_look(name, look), "", crossed & (looks <= look))
+    plan, power, sizes = scenario.monitoring, scenario.analyses.power, scenario.trial.sizes
+    if power and not power.needs_trials(plan):
+        ends = Table({name: frame[name].to_numpy() for name in frame})
+        verdicts = unconditional_power(ends, plan, power)
+        for detail in dict.fromkeys(verdicts["detail"].tolist()):
+            rows.probability(
+                arm, "power", detail, verdicts["success"][verdicts["detail"] == detail]
+            )
     rows.distribution(arm, "decision_time", "", frame["time"])
+    if plan.efficacy and (schedule := plan.efficacy.looks):
+        rows.distribution(arm, "decision_events", "", frame["control_events"] + frame["arm_events"])
+        cap = schedule.times[-1] if schedule.whichever == "first" else np.inf
+        at_the_end = frame["time"] >= np.minimum(frame["stage1_end"], cap) - TOLERANCE
+        rows.probability(arm, "cut_short", "", at_the_end & ~frame["target_reached"])
+    if plan.main_estimand == "cuminc":
+        smaller = min(sizes[0], sum(sizes[1:]) if plan.pooled else sizes[arm])
+        rows.probability(arm, "thin_risk_set", "", frame["at_risk"] < NEARLY_EMPTY * smaller)
+
+
+def _summarize_family(rows: Rows, scenario: Scenario, frame: pd.DataFrame) -> None:
+    """With several comparisons: whether any, all, or any whose null is true, show efficacy."""
+    plan, arms = scenario.monitoring, range(1, len(scenario.trial.sizes))
+    if len(plan.comparisons(len(arms))) == 1 or not (plan.efficacy or plan.high_efficacy):
+        return
+    success = frame["outcome"].isin(outcome.ANY_EFFICACY).to_numpy().reshape(-1, len(arms))
+    rows.probability("", "any_arm_efficacy", "", success.any(axis=1))
+    rows.probability("", "all_arms_efficacy", "", success.all(axis=1))
+    if any(null := [Outlook(scenario, arm).null_is_true for arm in arms]):
+        rows.probability("", "familywise_error", "", success[:, null].any(axis=1))

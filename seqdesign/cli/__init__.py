@@ -52,7 +52,7 @@ def _parser() -> argparse.ArgumentParser:
         help="quick (the default), two_stage, event_driven, case_split, dose_selection, "
         "response_adaptive or vaccine_platform",
     )
-    command("check", "validate every scenario, and say what would run")
+    check = command("check", "validate a study, read its design back, and audit its plan")
     run = command("run", "simulate a study and build its report")
     run.add_argument(
         "snakemake",
@@ -70,6 +70,6 @@ def _parser() -> argparse.ArgumentParser:
     size.add_argument("--n-trials", default="4000", help="for each size tried (default: 4000)")
     replay = command("replay", "print the timeline of one trial of an adaptive study")
     replay.add_argument("--trial", type=int, default=0, help="its number, from 0")
-    for chooser in (size, replay):
+    for chooser in (check, size, replay):
         chooser.add_argument("--scenario", type=int, help="its number, as `check` lists it")
     return parser

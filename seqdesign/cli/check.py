@@ -1,18 +1,19 @@
-"""``seqdesign check``: validate a study, and say what would run."""
+"""``seqdesign check``: validate a study, read its design back, and say what would run."""
 
 from argparse import Namespace
 from collections import Counter
 from pathlib import Path
 
+from seqdesign.cli.scenarios import chosen_scenario
 from seqdesign.pipeline import checks, resources
 from seqdesign.pipeline.plan import make_plan
 from seqdesign.report.text import printable
-from seqdesign.store.study_files import load_study
+from seqdesign.store.study_files import read_study
 from seqdesign.wording import plural, settings
 
 
 def main(options: Namespace) -> int:
-    study = load_study(options.study)
+    study = read_study(options.study)
     plan = make_plan(study)
     checks.check_study(study, options.study)
     checks.warn(checks.name_clash(plan.results / study.name, Path(options.study)))
@@ -23,6 +24,14 @@ def main(options: Namespace) -> int:
         size = f" of {planned.participants:,} participants" if planned.participants else ""
         label = printable(settings(study, number)) or "as designed"
         print(f"{number:5}  {label}: {plural(scenario.n_trials, 'trial')}{size}")
+
+    if not study.is_adaptive:
+        from seqdesign.report.read_back import central, read_back
+
+        shown = (
+            central(study) if options.scenario is None else chosen_scenario(study, options.scenario)
+        )
+        print(f"\n{read_back(study, shown)}")
 
     to_run = list(plan.to_run())
     stages = Counter(entry.stage for entry, _ in to_run)

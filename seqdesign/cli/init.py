@@ -5,7 +5,7 @@ from pathlib import Path
 
 from seqdesign.spec.faults import StudyError, suggestion
 from seqdesign.store.home import EXAMPLES
-from seqdesign.store.study_files import load_study
+from seqdesign.store.study_files import read_study
 
 
 def main(options: Namespace) -> int:
@@ -14,7 +14,7 @@ def main(options: Namespace) -> int:
     name = options.example.removesuffix(".yaml").replace("-", "_")
     if name not in examples:
         raise StudyError(f"There is no example {name!r}. {suggestion(name, examples)}")
-    texts = {f"{name}.yaml": examples[name].read_text("utf-8"), **load_study(examples[name]).files}
+    texts = {f"{name}.yaml": examples[name].read_text("utf-8"), **read_study(examples[name]).files}
     for file, text in texts.items():
         if Path(file).exists() and Path(file).read_bytes() != text.encode():
             raise StudyError(f"{file} is already here. Rename it, or use another folder.")

@@ -8,11 +8,11 @@ from seqdesign.adaptive.loading import design_of
 from seqdesign.cli.scenarios import chosen_scenario
 from seqdesign.pipeline.checks import check_study
 from seqdesign.spec.faults import StudyError
-from seqdesign.store.study_files import load_study
+from seqdesign.store.study_files import read_study
 
 
 def main(options: Namespace) -> int:
-    study = load_study(options.study)
+    study = read_study(options.study)
     check_study(study, options.study)
     if not study.is_adaptive:
         raise StudyError(

@@ -12,12 +12,12 @@ from seqdesign.sizing.search import sample_size
 from seqdesign.spec.faults import StudyError
 from seqdesign.store.atomic import replacing, write_text
 from seqdesign.store.cache import RESULTS
-from seqdesign.store.study_files import load_study
+from seqdesign.store.study_files import read_study
 from seqdesign.wording import percent
 
 
 def main(options: Namespace) -> int:
-    study = load_study(options.study)
+    study = read_study(options.study)
     if study.is_adaptive:
         raise StudyError("is adaptive. Put its size among the arguments in a grid.", options.study)
     scenario = study.scenarios[chosen_scenario(study, options.scenario, ["trial.ve", "n_trials"])]

@@ -26,7 +26,8 @@ def censor(trials: Trials, outcomes: Outcomes) -> Trials:
     n_active = len(trials.layout.active_arms)
     if not np.array_equal(arms["trial"], np.repeat(trials.numbers, n_active)):
         raise ValueError("These outcomes come from other trials. Pass monitor(trials, ...).")
-    return close(trials, closing_times(trials, arms, outcomes.stage1), outcomes.stage1)
+    closing = closing_times(trials, arms, outcomes.stage1)
+    return close(trials, closing, outcomes.stage1, outcomes.min_at_risk, outcomes.stratified)
 
 
 def closing_times(trials: Trials, arms: Table, stage1: float | None) -> Table:

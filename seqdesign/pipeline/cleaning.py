@@ -12,7 +12,7 @@ from seqdesign.store.atomic import PARTIAL
 from seqdesign.store.cache import CACHE, RESULTS
 from seqdesign.store.formats import PROVENANCE_FILE
 from seqdesign.store.keys import KEY_LENGTH
-from seqdesign.store.study_files import load_study
+from seqdesign.store.study_files import read_study
 
 _STUDY_FILES = [f"{folder}*.{kind}" for folder in ("", "*/") for kind in ("yaml", "yml", "json")]
 
@@ -55,7 +55,7 @@ def _keys_of_results() -> Iterator[str]:
 def _keys_of_study_files() -> Iterator[str]:
     for path in (path for pattern in _STUDY_FILES for path in Path().glob(pattern)):
         try:
-            study = load_study(path)
+            study = read_study(path)
         except StudyError:
             continue  # not a study, or one in mid-edit, whose last results are kept anyway
         for scenario in study.scenarios:

@@ -28,7 +28,11 @@ def stage_entries(study: Study, scenario: Scenario | AdaptiveScenario) -> dict[s
     monitoring, analyses = scenario.monitoring, scenario.analyses
     add("simulate", (), {"trial": plain(scenario.trial), "seed": scenario.seed})
     add("monitor", ("simulate",), {"monitoring": plain(monitoring)})
-    add("censor", ("simulate", "monitor"), {"stage1": monitoring.stage1})
+    analysis = {"min_at_risk": monitoring.min_at_risk or 0, "stratified": monitoring.stratified}
+    monitored, at_looks = ("simulate", "monitor"), monitoring.group_sequential
+    add("censor", monitored, {"stage1": monitoring.stage1, "at_looks": at_looks, **analysis})
+    if analyses.power and analyses.power.needs_trials(monitoring):
+        add("power", monitored, plain({"monitoring": monitoring, "power": analyses.power}))
     blinded, timing = ("simulate", "censor"), event_timing(scenario)
     if analyses.ranking and len(scenario.trial.ve) > 1:
         add("rank", blinded, {"ranking": plain(analyses.ranking)})
@@ -38,6 +42,13 @@ def stage_entries(study: Study, scenario: Scenario | AdaptiveScenario) -> dict[s
     add(
         "count",
         blinded,
-        plain({"windows": analyses.event_windows, "timing": timing, "cohort": cohort}),
+        plain(
+            {
+                "windows": analyses.event_windows,
+                "timing": timing,
+                "cohort": cohort,
+                "pooled": monitoring.pooled,
+            }
+        ),
     )
     return entries

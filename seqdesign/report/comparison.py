@@ -11,7 +11,12 @@ from seqdesign.wording import number, plural, upper
 
 def measure_name(measure: str) -> str:
     words = measure.replace("non_efficacy", "non-efficacy").replace("head_to_head", "head-to-head")
-    return upper(words.replace("_stage", ", stage ").replace("_look", ", look").replace("_", " "))
+    return upper(
+        words.replace("_stage", ", stage ")
+        .replace("_by_look", " by look")
+        .replace("_look", ", look")
+        .replace("_", " ")
+    )
 
 
 def section(data: Lookup) -> tuple[Section, list[str]]:

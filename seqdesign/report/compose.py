@@ -1,6 +1,6 @@
 """Put a study's report together."""
 
-from seqdesign.report import boundaries, case_splits, comparison, design_text, sections
+from seqdesign.report import boundaries, comparison, crossings, design_text, reliability, sections
 from seqdesign.report.content import Content
 from seqdesign.report.findings import findings
 from seqdesign.report.lookup import Lookup
@@ -9,10 +9,8 @@ from seqdesign.report.lookup import Lookup
 def compose(data: Lookup) -> Content:
     content = _adaptive(data) if data.study.is_adaptive else _monitored(data)
     published, verdict = comparison.section(data)
-    if cautions := data.study.cautions():
-        content.design.append(("Caution", cautions))
     shown = [section for section in (*content.sections, published) if section.exhibits]
-    return Content(content.design, content.findings + verdict, shown)
+    return Content(content.design, content.findings + verdict, shown, data.study.cautions())
 
 
 def _adaptive(data: Lookup) -> Content:
@@ -24,10 +22,12 @@ def _adaptive(data: Lookup) -> Content:
 def _monitored(data: Lookup) -> Content:
     builders = (
         sections.outcomes,
-        sections.crossings,
-        case_splits.section,
+        crossings.section,
+        sections.several_arms,
+        reliability.section,
         sections.per_protocol,
         sections.durations,
+        sections.at_decision,
         sections.accrual,
         sections.events,
         sections.ranking,

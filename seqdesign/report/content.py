@@ -71,6 +71,7 @@ class Content:
     design: list[tuple[str, list[str]]]  # a topic, and its wording or each variant of it
     findings: list[str]
     sections: list[Section]
+    cautions: list[str] = field(default_factory=list)
 
     @property
     def exhibits(self) -> list[Exhibit]:

@@ -2,13 +2,15 @@
 
 from collections.abc import Callable, Sequence
 
-from seqdesign.spec.looks import Looks, StartRule
-from seqdesign.spec.monitoring import Monitoring
+from seqdesign.report import rule_text
+from seqdesign.spec.infection import Stratum
 from seqdesign.spec.rates import in_words
-from seqdesign.spec.rules import Rule
 from seqdesign.spec.scenario import Scenario
 from seqdesign.spec.study import Study
+from seqdesign.spec.timing import VeProfile
 from seqdesign.wording import (
+    EFFECT_KEYS,
+    effect_key,
     key_name,
     listed,
     lower,
@@ -16,22 +18,22 @@ from seqdesign.wording import (
     percent,
     plural,
     setting,
-    upper,
     variants,
     weeks,
 )
 
 _MOST_VARIANTS = 8
-SPENDING = {
-    "obrien_fleming": "O’Brien-Fleming",
-    "pocock": "Pocock",
-    "hwang_shih_decani": "Hwang-Shih-DeCani",
-}
+CONSTANT = "VE is constant over follow-up."
+
+
+def topics(study: Study, scenario: Scenario) -> dict[str, str]:
+    return {name: words(study, scenario) for name, words in _TOPICS.items()}
 
 
 def describe(study: Study) -> list[tuple[str, list[str]]]:
-    topics = [(name, [words(s) for s in study.scenarios]) for name, words in _TOPICS.items()]
-    return [*by_variant(study, topics), simulation(study)]
+    texts = [topics(study, scenario) for scenario in study.scenarios]
+    by_topic = [(name, [text[name] for text in texts]) for name in _TOPICS]
+    return [*by_variant(study, by_topic), simulation(study)]
 
 
 def by_variant(
@@ -57,35 +59,29 @@ def simulation(study: Study) -> tuple[str, list[str]]:
         "is within two of them about 95% of the time. A probability shown as 0 or 100% may be "
         f"off by up to {percent(min(1, 3 / counts[0]), 1)}."
     ]
-    stated = {} if study.is_adaptive else {"trial.ve": [study.value(0, "trial.ve")]}
+    stated = {} if study.is_adaptive else {effect_key(study): [study.value(0, effect_key(study))]}
     for key, values in (stated | study.heading.grid).items():
         shown = [setting(key, value) for value in values]
         shown = [f"({text})" if ", " in text else text for text in shown]
-        several = key == "trial.ve" and any(len(value) > 1 for value in values)
-        note = " (a slash separates vaccine arms)" if several else ""
+        several = key in EFFECT_KEYS and any(len(value) > 1 for value in values)
+        note = " (a slash separates arms)" if several else ""
         lines.append(f"{key_name(key)}{note}: {', '.join(shown)}.")
     return "Simulation", [" ".join(lines)]
 
 
-def cohort(monitoring: Monitoring, name: str) -> str:
-    found = monitoring.cohort(name)
-    events = f"events after {weeks(found.lag)} of follow-up" if found.lag else "all events"
-    if found.missed_dose is None:
-        return events
-    return f"{events} in the per-protocol cohort with {percent(found.missed_dose)} missed doses"
-
-
-def _two_stages(s: Scenario) -> bool:
-    return bool(s.monitoring.stage1 and s.monitoring.stage1 < s.trial.follow_up)
-
-
-def _arms(s: Scenario) -> str:
-    trial = s.trial
+def _arms(study: Study, s: Scenario) -> str:
+    trial, names = s.trial, study.heading.arm_names
     sizes = listed(map(number, trial.arm_size))
-    active = f"{sizes} in each vaccine arm" if len(trial.arm_size) == 1 else f"{sizes} on vaccine"
+    control = f"the control arm{f' ({names[0]})' if names else ''}"
+    active = f"{sizes} in {'each' if len(trial.arm_size) == 1 else 'the'} {study.noun} arm"
+    active += "s" * (len(trial.arm_size) > 1)
+    if names:
+        active = listed(
+            f"{number(n)} on {name}" for n, name in zip(trial.sizes[1:], names[1:], strict=False)
+        )
     blocks = f" of {trial.block_size}" if trial.block_size else ""
     return (
-        f"{number(trial.control_size)} participants in the control arm and {active}, "
+        f"{number(trial.control_size)} participants in {control} and {active}, "
         f"randomized in permuted blocks{blocks}."
     )
 
@@ -95,7 +91,7 @@ def _periods(values: Sequence[str], change_at: Sequence[float]) -> str:
     return listed([*until, f"{values[-1]} afterwards" if until else values[-1]])
 
 
-def _enrollment(s: Scenario) -> str:
+def _enrollment(study: Study, s: Scenario) -> str:
     plan = s.trial.enrollment
     text = f"Participants enter at random over about {weeks(plan.duration)}"
     if plan.ramp:
@@ -107,7 +103,7 @@ def _enrollment(s: Scenario) -> str:
     return f"{text}."
 
 
-def _incidence(s: Scenario) -> str:
+def _incidence(study: Study, s: Scenario) -> str:
     rates = " or ".join(dict.fromkeys(in_words(group.incidence) for group in s.trial.groups))
     text, profile = f"{rates} in the control arm", s.trial.incidence_profile
     if profile.multipliers != (1,):
@@ -117,10 +113,13 @@ def _incidence(s: Scenario) -> str:
     return f"{text}."
 
 
-def _efficacy_over_time(s: Scenario) -> str:
-    if len(set(s.trial.ve_profiles)) > 1:
-        return "Each active arm has its own profile of VE over follow-up."
-    profile = s.trial.ve_profiles[0]
+def _efficacy_over_time(study: Study, s: Scenario) -> str:
+    if len(set(profiles := s.trial.ve_profiles)) == 1:
+        return _profile(profiles[0])
+    return " ".join(f"Arm {arm}: {lower(_profile(p))}" for arm, p in enumerate(profiles, start=1))
+
+
+def _profile(profile: VeProfile) -> str:
     if profile.kind == "half":
         halved, averaged = map(weeks, profile.change_at)
         return (
@@ -130,163 +129,71 @@ def _efficacy_over_time(s: Scenario) -> str:
     if profile.kind == "steps":
         factors = _periods([number(factor, 2) for factor in profile.factors], profile.change_at)
         return f"Over follow-up, VE is the true VE multiplied by {factors}."
-    return "VE is constant over follow-up."
+    return CONSTANT
 
 
-def _follow_up(s: Scenario) -> str:
+def _follow_up(study: Study, s: Scenario) -> str:
     trial, stage1 = s.trial, s.monitoring.stage1
+    ends = (
+        [f"{weeks(trial.ends_at)} from the opening of enrollment"]
+        if trial.end and trial.end.at
+        else []
+    )
+    if trial.end and trial.end.after_decision is not None:
+        ends.append(f"{weeks(trial.end.after_decision)} after the decision")
+    common = listed(ends, "or") + ", whichever is first" * (len(ends) > 1) if ends else ""
+    text = f"{weeks(trial.follow_up)} for each participant" + (
+        f", but no later than {common}" if ends else ""
+    )
+    text = f"Until a common end, {common}" if trial.open_ended else text
+    if stage1 and rule_text.two_stages(s):
+        text += f"{'. Stage 1 is' if ends else ', of which Stage 1 is'} the first {weeks(stage1)}"
+    dropouts = [in_words(rate) for rate in trial.dropouts]
+    dropout = dropouts[0] if len(set(dropouts)) == 1 else f"{listed(dropouts)}, the control’s first"
     visits = [time for time in trial.visit_times if 0 < time <= trial.follow_up + 1e-6]
-    dropout = " or ".join(dict.fromkeys(map(in_words, trial.dropouts)))
-    return (
-        f"{weeks(trial.follow_up)} for each participant"
-        + (
-            f", of which the first {weeks(stage1)} are Stage 1. "
-            if stage1 and _two_stages(s)
-            else ". "
-        )
-        + f"Dropout is {dropout}. Infection is diagnosed "
-        + (
-            f"at the next scheduled visit, of which there are {len(visits)}."
-            if visits
-            else "as it occurs."
-        )
+    diagnosed = (
+        f"at the next scheduled visit, of which there are {len(visits)}"
+        if visits
+        else "as it occurs"
     )
+    return f"{text}. Dropout is {dropout}. An event is diagnosed {diagnosed}."
 
 
-def _estimand(s: Scenario) -> str:
-    ratio = {
-        "cuminc": "the ratio of cumulative incidences",
-        "cox": "the hazard ratio of a Cox model",
-        "combined": "the ratio of cumulative incidences (for non-efficacy, also the hazard ratio)",
-    }[s.monitoring.estimand]
-    events = "Stage 1 events" if s.monitoring.stage1 else "events"
-    return (
-        f"Vaccine efficacy (VE) is 1 minus {ratio}. Each vaccine arm is compared with the control "
-        f"on the {events} (diagnosed infections) of those two arms."
+def _strata(study: Study, s: Scenario) -> str:
+    def described(name: str, stratum: Stratum) -> str:
+        own = [f"{percent(stratum.share)} of participants"]
+        own += [] if stratum.incidence is None else [f"incidence {in_words(stratum.incidence)}"]
+        own += [f"VE {' / '.join(map(percent, stratum.ve))}"] if stratum.ve else []
+        return f"{name} ({', '.join(own)})"
+
+    strata = [described(*item) for item in (s.trial.strata or {}).items()]
+    return f"Blocks are dealt within {listed(strata)}." if strata else ""
+
+
+def _kinds(study: Study, s: Scenario) -> str:
+    kinds = [
+        f"{percent(kind.share)} are {name}"
+        + (f", with VE {' / '.join(map(percent, kind.ve))}" if kind.ve else "")
+        for name, kind in (s.trial.case_kinds or {}).items()
+    ]
+    text = (
+        f"Of the control arm’s cases, {'; '.join(kinds)}. The true VE given is that against "
+        "any other."
     )
+    return text if kinds else ""
 
 
-def _looks(monitoring: Monitoring, looks: Looks) -> str:
-    counted = (
-        "" if looks.counted_in == "all" else f" (counting {cohort(monitoring, looks.counted_in)})"
-    )
-    if looks.times:
-        return f"At {listed(map(weeks, looks.times))} from the opening of enrollment"
-    if looks.events:
-        return f"At {listed(map(number, looks.events))} events{counted}"
-    if isinstance(start := looks.start, StartRule):
-        needs = [f"there are {plural(start.min_events, 'event')}"]
-        needs += [f"{late.at_least} are after {weeks(late.after)}" for late in start.late_events]
-        if share := start.late_share:
-            needs.append(f"{percent(share.at_least)} are after {weeks(share.after)}")
-        first = f"Once {listed(needs)}"
-        first += f", or at event {start.max_events} if sooner" if start.max_events else ""
-    elif start == "fkg":
-        bound = percent(looks.fkg_ve or getattr(monitoring.non_efficacy, "upper_ve", 0))
-        first = f"At the first event count at which an estimated VE of 0 rules out {bound}"
-    else:
-        first = f"At event {start}"
-    every = plural(looks.every_events, "event") if looks.every_events else ""
-    every = weeks(looks.every_weeks) if looks.every_weeks else every
-    return first + counted + (f", and then every {every}" if every else "")
-
-
-def _on(monitoring: Monitoring, rule: Rule) -> str:
-    on = [f"on {cohort(monitoring, name)}" for name in rule.cohorts]
-    return "" if rule.cohorts == ("all",) else f", {listed(on)}"
-
-
-def _harm(s: Scenario) -> str:
-    harm = s.monitoring.harm
-    if harm is None:
-        return ""
-    until = (
-        "the first non-efficacy look"
-        if s.monitoring.non_efficacy
-        else f"event {harm.spend_by_event}"
-    )
-    error = f"Each test is at one-sided level {number(harm.level)}." if harm.level else (
-        f"The tests’ level is set for an overall one-sided error of {percent(harm.alpha)}."
-    )  # fmt: skip
-    return (
-        f"At every event from number {harm.first_event} through {until}, an arm stops if an exact "
-        f"binomial test finds too many of the events in it. {error}"
-    )
-
-
-def _non_efficacy(s: Scenario) -> str:
-    rule = s.monitoring.non_efficacy
-    if rule is None:
-        return ""
-    start = f"{_looks(s.monitoring, rule.looks)}, an arm stops if"
-    if rule.upper_ve is None:
-        return f"{start} it has at least {listed(map(number, rule.case_split))} of them."
-    lower_limit = "" if rule.lower_ve is None else f" and reaches below {percent(rule.lower_ve)}"
-    return (
-        f"{start} the {percent(rule.confidence)} interval for VE lies below "
-        f"{percent(rule.upper_ve)}{lower_limit}{_on(s.monitoring, rule)}."
-    )
-
-
-def _high_efficacy(s: Scenario) -> str:
-    plan, rule = s.monitoring, s.monitoring.high_efficacy
-    if rule is None:
-        return ""
-    when = [lower(_looks(plan, rule.looks))] if rule.looks else []
-    if not when and (plan.non_efficacy or plan.group_sequential):
-        when = [f"at each {'non-efficacy' if plan.non_efficacy else 'efficacy'} look"]
-    if not plan.group_sequential:
-        when.append("halfway through Stage 2" if _two_stages(s) else "at the end of follow-up")
-    return (
-        f"{upper(listed(when))}, high efficacy is declared if the {percent(rule.confidence)} "
-        f"interval for VE over all follow-up lies above {percent(rule.ve)}{_on(plan, rule)}."
-    )
-
-
-def _efficacy(s: Scenario) -> str:
-    plan, rule = s.monitoring, s.monitoring.efficacy
-    if rule is None:
-        return ""
-    above = f"interval for VE lies above {percent(rule.ve)}{_on(plan, rule)}"
-    if rule.looks is None:
-        end, then = (
-            ("Stage 1", "goes on to Stage 2") if _two_stages(s) else ("follow-up", "succeeds")
-        )
-        return (
-            f"At the end of {end}, an arm {then} if the {percent(rule.confidence)} {above}. "
-            "Otherwise it ends in non-efficacy."
-        )
-    criterion = f"the {percent(rule.confidence)} {above}."
-    if rule.case_split:
-        criterion = f"the arm has at most {listed(map(number, rule.case_split))} of them."
-    elif rule.levels:
-        criterion = f"the {above}, at one-sided levels of {listed(map(number, rule.levels))}."
-    elif spending := rule.spending:
-        criterion = (
-            f"the {above}. Its level at each look spends a one-sided error of "
-            f"{percent((1 - rule.confidence) / 2)} by the {SPENDING[spending.kind]} function"
-            + (f" with parameter {number(spending.gamma)}" if spending.gamma is not None else "")
-            + (
-                f", against {spending.planned_events} planned events."
-                if spending.planned_events
-                else "."
-            )
-        )
-    return (
-        f"{_looks(plan, rule.looks)}, efficacy is declared if {criterion} "
-        "An arm that crosses no boundary is inconclusive."
-    )
-
-
-_TOPICS: dict[str, Callable[[Scenario], str]] = {
+_TOPICS: dict[str, Callable[[Study, Scenario], str]] = {
     "Arms": _arms,
+    "Strata": _strata,
     "Enrollment": _enrollment,
     "Incidence": _incidence,
+    "Kinds of case": _kinds,
     "Follow-up": _follow_up,
     "VE over time": _efficacy_over_time,
-    "Analysis": _estimand,
-    "Harm": _harm,
-    "Non-efficacy": _non_efficacy,
-    "High efficacy": _high_efficacy,
-    "Efficacy": _efficacy,
+    "Analysis": rule_text.analysis,
+    "Harm": rule_text.harm,
+    "Non-efficacy": rule_text.non_efficacy,
+    "High efficacy": rule_text.high_efficacy,
+    "Efficacy": rule_text.efficacy,
 }

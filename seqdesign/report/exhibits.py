@@ -6,7 +6,7 @@ from typing import Any
 
 from seqdesign.report.content import Exhibit, Figure, Grid, Panel, Series
 from seqdesign.report.lookup import Column, Lookup, Point
-from seqdesign.wording import NOTHING, is_percent, key_name, number, plural, upper
+from seqdesign.wording import EFFECT_KEYS, NOTHING, is_percent, key_name, number, plural, upper
 
 ERRORS = "Percent of simulated trials ± Monte Carlo standard error."
 _BARS = "Bars, where large enough to see, are 95% Monte Carlo intervals."
@@ -46,7 +46,7 @@ def probabilities(
     families = sorted({data.n_active(point.scenario) for point in points})
     for n_active in families:
         family = [point for point in points if data.n_active(point.scenario) == n_active]
-        about = f", with {plural(n_active, 'vaccine arm')}" if len(families) > 1 else ""
+        about = f", with {plural(n_active, f'{data.study.noun} arm')}" if len(families) > 1 else ""
         header, stubs = data.stubs(family)
         for part in pages(columns, _MOST_COLUMNS):
             cells = [[probability_cell(data.get(point, c)) for c in part] for point in family]
@@ -83,7 +83,7 @@ def _axis(data: Lookup, points: Sequence[Point]) -> str | None:
         positions = {_position(data, point.scenario, key) for point in points}
         if None not in positions and len(positions) >= 3 and key != "seed":
             counts[key] = len(positions)
-    return "trial.ve" if "trial.ve" in counts else max(counts, key=counts.__getitem__, default=None)
+    return max(counts, key=lambda key: (key in EFFECT_KEYS, counts[key]), default=None)
 
 
 def _series(data: Lookup, column: Column, placed: Sequence[tuple[float, Point]]) -> Series:

@@ -2,10 +2,12 @@
 
 from collections.abc import Iterator, Sequence
 
+from seqdesign.planning.outlook import NULL_TOLERANCE
+from seqdesign.report import reliability
 from seqdesign.report.lookup import Column, Lookup, Point
-from seqdesign.report.sections import outcome_columns, power_columns
+from seqdesign.report.sections import outcome_columns, power_columns, success_name
 from seqdesign.timescale import MONTH
-from seqdesign.wording import chance, listed, number, percent
+from seqdesign.wording import listed, number, percent
 
 
 def findings(data: Lookup) -> list[str]:
@@ -15,6 +17,7 @@ def findings(data: Lookup) -> list[str]:
     points = [point for point in every if data.n_active(point.scenario) == fewest]
     return [
         *_power(data, points),
+        *reliability.findings(data),
         *_no_effect(data, points),
         *_harm(data, points),
         *_time(data, points),
@@ -22,44 +25,46 @@ def findings(data: Lookup) -> list[str]:
     ]
 
 
-def _ve(data: Lookup, point: Point) -> float:
-    return data.value(point.scenario, "trial.ve")[int(point.arm) - 1]
-
-
-def _estimate(data: Lookup, point: Point, column: Column) -> float:
-    return (data.get(point, column) or {}).get("estimate", 0.0)
-
-
-def _chance(data: Lookup, point: Point, column: Column) -> str:
-    found = data.get(point, column) or {"estimate": 0.0, "mc_se": 0.0}
-    return chance(found["estimate"], found["mc_se"])
+def _product(data: Lookup) -> str:
+    return "A vaccine" if data.study.is_of_vaccines else "An active arm"
 
 
 def _at(data: Lookup, points: Sequence[Point], column: Column) -> str:
     """Such as "58.0% (± 1.6) at VE 30% and 84.6% (± 1.1) at VE 40%"."""
-    return listed(f"{_chance(data, p, column)} at {data.label(p)}" for p in dict.fromkeys(points))
+    return listed(
+        f"{data.chance(p, column)} at {reliability.at(data, p)}" for p in dict.fromkeys(points)
+    )
 
 
 def _ends(data: Lookup, points: Sequence[Point], column: Column) -> list[Point]:
-    ordered = sorted(points, key=lambda point: _estimate(data, point, column))
+    ordered = sorted(points, key=lambda point: data.estimate(point, column))
     return [ordered[0], ordered[-1]]
 
 
 def _power(data: Lookup, points: Sequence[Point]) -> Iterator[str]:
     plans = [scenario.monitoring for scenario in data.study.scenarios]
-    power = power_columns(data)
+    power = [column for column in power_columns(data) if "," not in column.detail]
     if power and not any(plan.group_sequential for plan in plans):
         column, subject = power[0], f"Power to show VE above {percent(float(power[0].detail))}"
     elif any(plan.efficacy or plan.high_efficacy for plan in plans):
-        column, subject = Column("", "any_efficacy"), "The probability of declaring efficacy"
+        column, subject = (
+            Column("", "any_efficacy"),
+            f"The probability of declaring {success_name(data)}",
+        )
     else:
         return
-    effective = [p for p in points if _ve(data, p) > 0 and data.get(p, column)]
-    ordered = sorted(effective, key=lambda point: _estimate(data, point, column))
+
+    def null_ve(point: Point) -> float:
+        return float(column.detail) if column.detail else data.outlook(point).setting.efficacy.ve
+
+    effective = [
+        p for p in points if data.true_ve(p) > null_ve(p) + NULL_TOLERANCE and data.get(p, column)
+    ]
+    ordered = sorted(effective, key=lambda point: data.estimate(point, column))
     # The scenarios on either side of 80% and of 90%, which is where decisions are made.
     chosen = []
     for target in (0.8, 0.9):
-        enough = sum(_estimate(data, point, column) < target for point in ordered)
+        enough = sum(data.estimate(point, column) < target for point in ordered)
         chosen += ordered[max(0, enough - 1) : enough + 1]
     if chosen:
         alone = len(set(chosen)) == 1 < len(ordered)
@@ -70,38 +75,25 @@ def _power(data: Lookup, points: Sequence[Point]) -> Iterator[str]:
 
 
 def _no_effect(data: Lookup, points: Sequence[Point]) -> Iterator[str]:
-    measures = {column.measure for column in outcome_columns(data)}
-    column = Column("", "any_efficacy")
-
-    def null_ve(point: Point) -> float:
-        rule = data.study.scenarios[point.scenario].monitoring.efficacy
-        return rule.ve if rule else 0.0
-
-    at_null = [point for point in points if _ve(data, point) == null_ve(point)]
-    if at_null and measures & {"efficacy", "high_efficacy"}:
-        worst = _ends(data, at_null, column)[1]
-        yield (
-            f"The type I error, the probability of wrongly declaring efficacy, is "
-            f"{'at most ' if len(at_null) > 1 else ''}{_at(data, [worst], column)}."
-        )
-    inert = [point for point in points if _ve(data, point) == 0]
+    inert = [point for point in points if abs(data.true_ve(point)) < 1e-6]
     stops = [c for c in outcome_columns(data) if c.measure in ("harm", "non_efficacy")]
     if inert and stops:
         point = inert[0]
-        ends = listed(f"{c.title.lower()} in {_chance(data, point, c)}" for c in reversed(stops))
+        ends = listed(f"{c.title.lower()} in {data.chance(point, c)}" for c in reversed(stops))
         time = data.spread(point, Column("", "decision_time")) or {}
         yield (
-            f"A vaccine with no effect ({data.label(point)}) ends in {ends} of trials. The median "
+            f"{_product(data)} with no effect ({data.label(point)}) ends in {ends} of trials. "
+            "The median "
             f"time to its evaluation is {number(time['p50'] / MONTH, 1)} months."
         )
 
 
 def _harm(data: Lookup, points: Sequence[Point]) -> Iterator[str]:
-    harmful = [point for point in points if _ve(data, point) < 0]
+    harmful = [point for point in points if data.true_ve(point) < -NULL_TOLERANCE]
     if harmful and any(scenario.monitoring.harm for scenario in data.study.scenarios):
         column = Column("", "harm")
         yield (
-            "A vaccine that raises risk is stopped for harm with probability "
+            f"{_product(data)} that raises risk is stopped for harm with probability "
             f"{_at(data, _ends(data, harmful, column), column)}."
         )
 
@@ -121,6 +113,9 @@ def _selection(data: Lookup) -> Iterator[str]:
     column = Column("", "correct_selection")
     if points := data.points([column]):
         ends = dict.fromkeys(_ends(data, points, column))
-        chances = [f"{_chance(data, p, column)} at {data.label(p._replace(arm=''))}" for p in ends]
+        chances = [f"{data.chance(p, column)} at {data.label(p._replace(arm=''))}" for p in ends]
         span = f"from {chances[0]} to {chances[1]}" if len(chances) > 1 else f"of {chances[0]}"
-        yield f"The best of several vaccines is correctly selected with a probability {span}."
+        yield (
+            f"The best of several {data.study.noun} arms is correctly selected with a "
+            f"probability {span}."
+        )

@@ -6,8 +6,9 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from seqdesign.characteristics.summary import CHARACTERISTICS, DISTRIBUTIONS, Rows
+from seqdesign.planning.outlook import Outlook
 from seqdesign.spec.study import Study
-from seqdesign.wording import key_name, lower, setting
+from seqdesign.wording import EFFECT_KEYS, chance, effect_key, key_name, lower, setting
 
 
 class Column(NamedTuple):
@@ -26,6 +27,7 @@ class Point(NamedTuple):
 class Lookup:
     def __init__(self, study: Study, summaries: Sequence[Rows]) -> None:
         self.study = study
+        self._outlooks: dict[Point, Outlook] = {}
         self.characteristics = self._index(CHARACTERISTICS, [s.characteristics for s in summaries])
         self.distributions = self._index(DISTRIBUTIONS, [s.distributions for s in summaries])
 
@@ -39,6 +41,34 @@ class Lookup:
 
     def get(self, point: Point, column: Column) -> dict[str, Any] | None:
         return self.characteristics.get((*point, column.measure, column.detail))
+
+    def estimate(self, point: Point, column: Column) -> float:
+        return (self.get(point, column) or {}).get("estimate", 0.0)
+
+    def chance(self, point: Point, column: Column) -> str:
+        return chance(
+            self.estimate(point, column), (self.get(point, column) or {}).get("mc_se", 0.0)
+        )
+
+    def outlook(self, point: Point) -> Outlook:
+        if point not in self._outlooks:
+            self._outlooks[point] = Outlook(self.study.scenarios[point.scenario], int(point.arm))
+        return self._outlooks[point]
+
+    def given_ve(self, point: Point) -> float:
+        return self.study.scenarios[point.scenario].trial.ve[int(point.arm) - 1]
+
+    def true_ve(self, point: Point) -> float:
+        return self.outlook(point).estimand
+
+    def arm_name(self, point: Point) -> str:
+        """Its number, or a pool's numbers, unless the study names its arms."""
+        names = self.study.heading.arm_names
+        return (
+            "+".join(names[int(k)] for k in point.arm.split("+"))
+            if names and point.arm
+            else point.arm
+        )
 
     def spread(self, point: Point, column: Column) -> dict[str, Any] | None:
         return self.distributions.get((*point, column.measure, column.detail))
@@ -58,11 +88,13 @@ class Lookup:
     def keys(self) -> list[str]:
         """The keys that name a scenario: the grid's, and the true VE even if it does not vary."""
         grid = list(self.study.heading.grid)
-        return grid if self.study.is_adaptive or "trial.ve" in grid else ["trial.ve", *grid]
+        if self.study.is_adaptive or any(key in grid for key in EFFECT_KEYS):
+            return grid
+        return [effect_key(self.study), *grid]
 
     def value(self, scenario: int, key: str) -> Any:
-        if key == "trial.ve":
-            return list(self.study.scenarios[scenario].trial.ve)
+        if key in EFFECT_KEYS:
+            return list(getattr(self.study.scenarios[scenario].trial, key.removeprefix("trial.")))
         return self.study.settings[scenario][key]
 
     def identify(self, scenario: int) -> dict[str, Any]:
@@ -78,7 +110,9 @@ class Lookup:
         header = [key_name(key) for key in self.keys]
         cells = [[setting(k, self.value(p.scenario, k)) for k in self.keys] for p in points]
         if any(point.arm and self.n_active(point.scenario) > 1 for point in points):
-            return [*header, "Arm"], [[*row, p.arm] for row, p in zip(cells, points, strict=True)]
+            return [*header, "Arm"], [
+                [*row, self.arm_name(p)] for row, p in zip(cells, points, strict=True)
+            ]
         return (header, cells) if header else (["Scenario"], [["As designed"] for _ in points])
 
     def label(self, point: Point, leave_out: str | None = None) -> str:
@@ -90,5 +124,7 @@ class Lookup:
             if key != leave_out
         ]
         if point.arm and self.n_active(point.scenario) > 1:
-            parts.append(f"arm {point.arm}")
+            parts.append(
+                self.arm_name(point) if self.study.heading.arm_names else f"arm {point.arm}"
+            )
         return "; ".join(parts)

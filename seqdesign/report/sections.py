@@ -1,10 +1,10 @@
 """The sections on a monitored study's results. Each appears only if the study has its subject."""
 
 from seqdesign.characteristics.measures import event_timing, window_detail
-from seqdesign.report import design_text
-from seqdesign.report.content import Exhibit, Section
+from seqdesign.report import rule_text
+from seqdesign.report.content import Section
 from seqdesign.report.exhibits import distributions, probabilities, ranges
-from seqdesign.report.lookup import Column, Lookup
+from seqdesign.report.lookup import Column, Lookup, Point
 from seqdesign.timescale import MONTH
 from seqdesign.wording import listed, number, percent, weeks
 
@@ -23,18 +23,31 @@ def outcome_columns(data: Lookup) -> list[Column]:
         "High efficacy": ("high_efficacy", any(plan.high_efficacy for plan in plans)),
         "Inconclusive": ("inconclusive", any(p.group_sequential or not p.efficacy for p in plans)),
     }
-    return [Column(title, measure) for title, (measure, shown) in possible.items() if shown]
+    own = (
+        {"Efficacy": "Non-inferior", "Non-efficacy": "Futility"}
+        if success_name(data) != "efficacy"
+        else {}
+    )
+    return [Column(own.get(t, t), measure) for t, (measure, shown) in possible.items() if shown]
+
+
+def success_name(data: Lookup) -> str:
+    rules = [scenario.monitoring.efficacy for scenario in data.study.scenarios]
+    return "non-inferiority" if all(rule and rule.margin for rule in rules) else "efficacy"
 
 
 def power_columns(data: Lookup) -> list[Column]:
-    nulls = data.details("power")
-    return [Column(f"Power for VE > {percent(float(null))}", "power", null) for null in nulls]
+    def title(detail: str) -> str:
+        null, _, cohort = detail.partition(", cohort ")
+        return f"Power for VE > {percent(float(null))}" + (f" in {cohort}" if cohort else "")
+
+    return [Column(title(detail), "power", detail) for detail in data.details("power")]
 
 
 def outcomes(data: Lookup) -> Section:
     power = power_columns(data)
     paragraphs = [
-        "Every vaccine arm of every trial ends in exactly one outcome, so the outcome "
+        f"Every {data.study.noun} arm of every trial ends in exactly one outcome, so the outcome "
         "probabilities in a row add up to 100%."
     ]
     if power:
@@ -54,19 +67,36 @@ def outcomes(data: Lookup) -> Section:
     return Section("Outcomes and power", paragraphs, exhibits)
 
 
-def crossings(data: Lookup) -> Section:
-    exhibits: list[Exhibit] = []
-    for name, title in (("efficacy", "efficacy"), ("non_efficacy", "non-efficacy")):
-        rules = [getattr(scenario.monitoring, name) for scenario in data.study.scenarios]
-        n_looks = max((len(r.looks.listed) for r in rules if r and r.looks), default=0)
-        columns = [Column(f"Look {k}", f"{name}_look_{k}") for k in range(1, n_looks + 1)]
-        caption = f"Probability of stopping for {title} at each look"
-        exhibits += probabilities(data, f"{name}_by_look", caption, columns, "Probability")
+def several_arms(data: Lookup) -> Section:
+    columns = [
+        Column("Any arm succeeds", "any_arm_efficacy"),
+        Column("All arms succeed", "all_arms_efficacy"),
+        Column("Family-wise error", "familywise_error"),
+    ]
     text = (
-        "The first boundary crossed decides an arm. If follow-up ends before a look is due, a last "
-        "look is held then, and is counted here in that look’s place."
+        "The family-wise error is the chance that any arm whose true estimand is at or below the "
+        "null value succeeds. It is undefined (–) where there is no such arm."
     )
-    return Section("Crossing probability by look", [text], exhibits)
+    caption = f"Probability of declaring {success_name(data)} across the arms"
+    return Section(
+        "Several arms", [text], probabilities(data, "several_arms", caption, columns, None)
+    )
+
+
+def at_decision(data: Lookup) -> Section:
+    events = [Column("", "decision_events")]
+    whole = [
+        Column("Participants", "decision_participants"),
+        Column("Person-years", "decision_person_years"),
+    ]
+    exhibits = distributions(
+        data, "decision_events", "Events analysed at an arm’s decision", events, None
+    )
+    for column in whole:
+        caption = f"{column.title} in the whole trial at its last decision"
+        exhibits += distributions(data, column.measure, caption, [column], None)
+    text = "Person-years count all follow-up of all arms, whatever the lag and the cohort."
+    return Section("At the decision", [text], exhibits)
 
 
 def per_protocol(data: Lookup) -> Section:
@@ -87,13 +117,9 @@ def per_protocol(data: Lookup) -> Section:
     )
     caption = "Per-protocol power, by the probability of missing a dose"
     exhibits = probabilities(data, "per_protocol_power", caption, columns, "Power")
-    caution = (
-        "With several vaccine arms, an arm stopped for harm is followed for less time than the "
-        "control. Its cumulative incidence is then too low, which raises these figures for an arm "
-        "that has little or no effect."
-    )
-    affected = any(s.monitoring.harm and len(s.trial.ve) > 1 for s in data.study.scenarios)
-    return Section("Per-protocol power", [text, caution] if affected else [text], exhibits)
+    if any(scenario.monitoring.harm for scenario in data.study.scenarios):
+        text += " An arm that is stopped for harm never counts as a success."
+    return Section("Per-protocol power", [text], exhibits)
 
 
 def durations(data: Lookup) -> Section:
@@ -121,7 +147,7 @@ def durations(data: Lookup) -> Section:
     ]
     text = (
         f"An arm is evaluated when {until}. The trial lasts until the last participant leaves "
-        "blinded follow-up, which goes on to its end once any arm shows efficacy."
+        "blinded follow-up, which goes on to its end once any arm succeeds."
     )
     return Section("How long it takes", [text], exhibits)
 
@@ -133,12 +159,19 @@ def accrual(data: Lookup) -> Section:
     missed = [Column(f"{number(int(n))} events", "events_not_reached", n) for n in counts]
     by_time = [Column(f"By {weeks(float(t))}", "events_by_time", t) for t in times]
     cohorts = (
-        design_text.cohort(scenario.monitoring, timing.counted_in or "all")
+        rule_text.cohort(scenario.monitoring, timing.counted_in or "all")
         for scenario in data.study.scenarios
         if (timing := event_timing(scenario))
     )
+    pooled = all(scenario.monitoring.pooled for scenario in data.study.scenarios)
+    arms = "the pooled arms" if pooled else f"one {data.study.noun} arm"
+    dated = [
+        Column(f"{number(int(n))} events by {weeks(float(t))}", "events_reached_by", detail)
+        for detail in data.details("events_reached_by")
+        for n, t in [detail.split(" by ")]
+    ]
     text = (
-        f"These figures count {listed(dict.fromkeys(cohorts) or [''], 'or')} in one vaccine arm "
+        f"These figures count {listed(dict.fromkeys(cohorts) or [''], 'or')} in {arms} "
         "and the control together, as they would accrue if no arm stopped."
     )
     caption = "Months to reach each number of events"
@@ -146,6 +179,9 @@ def accrual(data: Lookup) -> Section:
         *distributions(data, "time_to_events", caption, to_count, "Months", unit=MONTH, decimals=1),
         *probabilities(
             data, "events_not_reached", "Probability of never reaching each count", missed, None
+        ),
+        *probabilities(
+            data, "events_reached_by", "Probability of reaching each count by a date", dated, None
         ),
         *distributions(data, "events_by_time", "Events reached by each date", by_time, "Events"),
     ]
@@ -169,11 +205,14 @@ def events(data: Lookup) -> Section:
             )
             for q in (None, *missed)
         ]
-        caption = f"Vaccine-arm events from {span} of follow-up"
+        caption = f"Events in the {data.study.noun} arm from {span} of follow-up"
         exhibits += distributions(data, f"window_events_{position}", caption, columns, None)
         overall.append(columns[0]._replace(title=span))
     if overall:
-        caption = "Vaccine-arm events in each window of follow-up, among all participants"
+        caption = (
+            f"Events in the {data.study.noun} arm in each window of follow-up, among all "
+            "participants"
+        )
         exhibits[0].figures = ranges(data, "window_events", caption, overall, "Events")
 
     stage = "Stage 1 events" if any(s.monitoring.stage1 for s in scenarios) else "Events"
@@ -182,7 +221,9 @@ def events(data: Lookup) -> Section:
         Column("With monitoring", "stage1_events"),
     ]
     multi_arm = any(len(scenario.trial.ve) > 1 for scenario in scenarios)
-    caption = f"{stage} in the control and the vaccine arm" + (" with most" if multi_arm else "")
+    caption = f"{stage} in the control and the {data.study.noun} arm" + (
+        " with most" if multi_arm else ""
+    )
     exhibits += distributions(data, "stage1_events", caption, columns, "Events")
     text = (
         "Counts are of blinded follow-up, so they are lower in trials that stop early. Counts "
@@ -195,7 +236,11 @@ def ranking(data: Lookup) -> Section:
     two_stages = any(scenario.monitoring.stage1 for scenario in data.study.scenarios)
     stages = {1: ", Stage 1", 2: ", both stages"} if two_stages else {2: ""}
     against = [
-        Column(f"Beats arm {rival}{through}", f"head_to_head_stage{stage}", rival)
+        Column(
+            f"Beats arm {data.arm_name(Point(0, rival))}{through}",
+            f"head_to_head_stage{stage}",
+            rival,
+        )
         for rival in data.details("head_to_head_stage1")
         for stage, through in stages.items()
     ]
@@ -215,8 +260,13 @@ def ranking(data: Lookup) -> Section:
             "An arm beats another head to head when its VE is significantly above 0 both relative "
             "to that arm and relative to the control."
         )
+    if any(scenario.monitoring.harm for scenario in data.study.scenarios):
+        paragraphs.append(
+            "An arm stopped for harm is followed for less time than the others. Its cumulative "
+            "incidence is then too low, which flatters it here if it has little or no effect."
+        )
     caption = ("Head-to-head power and probability" if against else "Probability") + (
         " of correct selection"
     )
     exhibits = probabilities(data, "ranking", caption, against + selection, "Probability")
-    return Section("Comparing the vaccine arms", paragraphs, exhibits)
+    return Section(f"Comparing the {data.study.noun} arms", paragraphs, exhibits)

@@ -7,6 +7,7 @@ import numpy as np
 from seqdesign.simulation import draws
 from seqdesign.simulation.rates import Hazards, Population, hazards, layout_of, population
 from seqdesign.simulation.streams import second_words, seed_words
+from seqdesign.spec.faults import Caution
 from seqdesign.spec.replication import Replication
 from seqdesign.spec.trial import Trial
 from seqdesign.table import Array
@@ -33,7 +34,7 @@ def simulate(trial: Trial, n_trials: int, seed: int, *, first_trial: int = 0) ->
     if first_trial < 0:
         raise ValueError(f"first_trial = {first_trial}: must be at least 0.")
     for caution in trial.cautions():
-        warnings.warn(caution, stacklevel=2)
+        warnings.warn(caution, Caution, stacklevel=2)
     return generate(trial, run.seed, range(first_trial, first_trial + run.n_trials))
 
 

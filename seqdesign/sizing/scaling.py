@@ -21,7 +21,7 @@ _COARSEST_STEP = 200  # participants; a ratio that needs more is kept only to ro
 
 def with_ve(scenario: Scenario, ve: list[Any]) -> Scenario:
     data = plain(scenario)
-    return Scenario.parse({**data, "trial": {**data["trial"], "ve": ve}})
+    return Scenario.parse({**data, "trial": {**data["trial"], "ve": ve, "ratio": None}})
 
 
 def power_test(scenario: Scenario) -> tuple[float, float] | None:

@@ -52,7 +52,7 @@ class StudyError(ValueError):
 
 
 class Caution(UserWarning):
-    """Something in a study that can be run, but is likely to mislead or not to be what was meant."""
+    """Something in a study that can be run, but is likely to mislead or not to be meant."""
 
 
 def clash(key: str, value: Any, advice: str) -> Fault:

@@ -1,5 +1,6 @@
 """The probabilities that a scenario will report, known before any trial is simulated."""
 
+from seqdesign.characteristics.measures import by_look, power_detail
 from seqdesign.spec.scenario import Scenario
 
 _OUTCOMES = (
@@ -23,14 +24,25 @@ def probabilities(scenario: Scenario) -> list[Label]:
     for name, rule in (("efficacy", plan.efficacy), ("non_efficacy", plan.non_efficacy)):
         looks = rule.looks.listed if rule and rule.looks else ()
         own += [(f"{name}_look_{k}", "") for k in range(1, len(looks) + 1)]
+        own += [(by_look(name, k), "") for k in range(1, len(looks) + 1)]
     if analyses.power:
-        own += [("power", f"{ve:g}") for ve in analyses.power.null_ve]
+        own += [
+            ("power", power_detail(ve, cohort))
+            for cohort in (None, *analyses.power.cohorts)
+            for ve in analyses.power.null_ve
+        ]
     if analyses.per_protocol and cohorts:
         own += [("per_protocol_power", f"{q:g}") for q in cohorts.missed_dose]
     if analyses.event_timing or plan.group_sequential:
-        own.append(("events_not_reached", None))
+        own += [("events_not_reached", None), ("events_reached_by", None)]
+    own += [("cut_short", "")] * plan.group_sequential
+    own += [("thin_risk_set", "")] * (plan.main_estimand == "cuminc")
     arms = range(1, len(scenario.trial.ve) + 1)
     labels: list[Label] = [(name, str(arm), detail) for arm in arms for name, detail in own]
+    if len(plan.comparisons(len(arms))) > 1:
+        labels += [
+            (name, "", "") for name in ("any_arm_efficacy", "all_arms_efficacy", "familywise_error")
+        ]
     if analyses.ranking and len(arms) > 1:
         labels += [(name, None, None) for name in ("correct_selection", "correct_pool_selection")]
         if analyses.ranking.head_to_head:

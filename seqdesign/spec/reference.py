@@ -26,6 +26,7 @@ _LIMITS = {
     "Weeks in any time": limits.WEEKS,
     "Visits": limits.VISITS,
     "Listed looks of a rule; windows; comparisons": limits.LOOKS,
+    "Looks of a rule up to `last`, or by `every_weeks`": limits.RUNNING_LOOKS,
     "Change points of a rate": limits.CHANGE_POINTS,
     "Events in a harm spending range or a case split": limits.EXACT_EVENTS,
     "Strata": limits.STRATA,

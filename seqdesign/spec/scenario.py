@@ -5,6 +5,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, WrapSerializer, model_validator
 
+from seqdesign.spec import limits
 from seqdesign.spec.adaptive import Adaptive
 from seqdesign.spec.analyses import Analyses
 from seqdesign.spec.faults import Fault, clash, suggestion
@@ -72,8 +73,18 @@ class Scenario(Replication):
             advice = "must be before the end of monitoring.stage1 for per-protocol power."
             yield clash("trial.per_protocol.cutoff", self.trial.per_protocol.cutoff, advice)
 
-    def _check_event_timing(self) -> Iterator[Fault]:
-        timing = self.analyses.event_timing
-        if timing and timing.counted_in:
-            key = "analyses.event_timing.counted_in"
-            yield from self.monitoring.unknown_cohort(key, timing.counted_in)
+    def _check_analysed_cohorts(self) -> Iterator[Fault]:
+        for key, name in self.analyses.cohorts_used():
+            yield from self.monitoring.unknown_cohort(f"analyses.{key}", name)
+
+    def _check_number_of_looks(self) -> Iterator[Fault]:
+        trial = self.trial
+        span = min(trial.ends_at, trial.enrollment.duration + trial.follow_up, limits.RUNNING_LOOKS)
+        for name, rule in self.monitoring.rules.items():
+            step = rule.looks.every_weeks if rule.looks else None
+            if step and span / step > limits.RUNNING_LOOKS:
+                advice = (
+                    f"makes more than the limit of {limits.RUNNING_LOOKS:,} looks. Is the unit "
+                    "right? To look as often as can be, use every_events: 1."
+                )
+                yield clash(f"monitoring.{name}.looks.every_weeks", step, advice)

@@ -5,7 +5,8 @@ import itertools
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 from pydantic import Field
 
@@ -14,7 +15,10 @@ from seqdesign.spec.analyses import Ranking
 from seqdesign.spec.faults import NO_SUCH_KEY, Fault, StudyError, clash, plain, shown, suggestion
 from seqdesign.spec.model import Model
 from seqdesign.spec.scenario import AdaptiveScenario, Scenario
-from seqdesign.spec.values import Name, Text, TrialCount, as_list, is_off
+from seqdesign.spec.values import Many, Name, Text, TrialCount, as_list, is_off
+
+if TYPE_CHECKING:
+    from seqdesign.audit.auditing import Audit
 
 
 class Heading(Model):
@@ -22,6 +26,9 @@ class Heading(Model):
 
     name: Name = Field("study", description="The results folder; by default, the file's name.")
     title: Text | None = Field(None, description="The report's title; by default, the name.")
+    arm_names: Many[Text] = Field(
+        (), description="What the report calls each arm, the control first."
+    )
     published: Text | None = Field(
         None, description="A CSV file of published values, to show beside the results."
     )
@@ -78,16 +85,39 @@ class Study:
         settings = self.settings[index]
         return settings[key] if key in settings else _get(_as_data(self.scenarios[index]), key)
 
+    @property
+    def is_of_vaccines(self) -> bool:
+        """Whether to speak of vaccines: not if the study has names or ratios of its own."""
+        in_ratios = (
+            s.trial.ratio or (s.monitoring.efficacy and s.monitoring.efficacy.margin)
+            for s in self.scenarios
+        )
+        return not (self.is_adaptive or self.heading.arm_names or any(in_ratios))
+
+    @cached_property
+    def noun(self) -> str:
+        """As in "the vaccine arm"."""
+        names = self.heading.arm_names
+        return "vaccine" if self.is_of_vaccines else names[1] if len(names) == 2 else "active"
+
+    @cached_property
+    def audit(self) -> "Audit":
+        from seqdesign.audit.auditing import Audit  # it needs the engine, which a study does not
+
+        return Audit(self)
+
     def cautions(self) -> list[str]:
-        trials = [] if self.is_adaptive else [scenario.trial for scenario in self.scenarios]
-        cautions = (caution for trial in trials for caution in trial.cautions())
-        return [*self.notes, *dict.fromkeys(cautions)]
+        """Each names a key, what will happen, and the cure. The first call may take seconds."""
+        audited = () if self.is_adaptive else self.audit.notes
+        return [*self.notes, *(f"{note.key}: {note.text}" for note in audited)]
 
     def resolved(self) -> dict[str, Any]:
         """The study as plain data, with every default filled in and every time in weeks."""
-        heading = plain(self.heading)
+        heading, first = plain(self.heading), _as_data(self.scenarios[0])
         grid = heading.pop("grid")
-        return {**heading, **_as_data(self.scenarios[0]), "grid": grid}
+        if not self.is_adaptive and len({s.monitoring.estimand for s in self.scenarios}) > 1:
+            del first["monitoring"]["estimand"]  # the grid sets it, or decides its default
+        return {**heading, **first, "grid": grid}
 
 
 def build_study(data: Any, default_name: str = "study") -> Study:
@@ -117,6 +147,12 @@ def build_study(data: Any, default_name: str = "study") -> Study:
         faults.extend(_absent_arms(base, grid))
     if faults or heading is None:
         raise StudyError(dict.fromkeys(faults))
+
+    most = max(len(scenario.trial.sizes) for scenario in scenarios) if model is Scenario else 0
+    if len(heading.arm_names) not in (0, most):
+        advice = f"needs one name for each of {most} arms, the control first."
+        advice = advice if most else "is not for adaptive studies, whose code names the arms."
+        raise StudyError([clash("arm_names", heading.arm_names, advice)])
 
     described = [_as_data(scenario) for scenario in scenarios]
     settings = tuple({key: _get(values, key) for key in grid} for values in described)
@@ -235,7 +271,7 @@ def _absent_arms(base: dict[str, Any], grid: dict[str, list[Any]]) -> Iterator[F
                 return [_get({"": value}, key.removeprefix(varied)) for value in values]
         return [_get(base, key)]
 
-    most = max(len(as_list(ve)) for ve in every_value("trial.ve"))
+    most = max(len(as_list(ve)) for ve in (*every_value("trial.ve"), *every_value("trial.ratio")))
     key = "analyses.ranking.head_to_head"
     for value in every_value(key):
         ranking = _attempt(Ranking, {"head_to_head": value}, [])

@@ -24,7 +24,7 @@ from seqdesign.spec.values import (
     at_most,
     is_off,
 )
-from seqdesign.timescale import TOLERANCE
+from seqdesign.timescale import TOLERANCE, YEAR
 
 
 class PerProtocol(Model):
@@ -147,14 +147,23 @@ class Trial(Infection):
         counts, total = block_counts(self.sizes, self.block_size), sum(self.sizes)
         if any(c * total != s * sum(counts) for c, s in zip(counts, self.sizes, strict=True)):
             yield (
-                f"trial.block_size = {self.block_size} allocates {':'.join(map(str, counts))}, "
+                f"trial.block_size: {self.block_size} allocates {':'.join(map(str, counts))}, "
                 f"about {', '.join(str(round(total * c / sum(counts))) for c in counts)} "
-                f"participants, not the {', '.join(map(str, self.sizes))} asked for."
+                f"participants, not the {', '.join(map(str, self.sizes))} asked for. Leave it out."
             )
-        if isinstance(self.incidence, float) and self.incidence > 1:
-            yield (
-                f"trial.incidence = {self.incidence:g} means {self.incidence:g} infections a "
-                f"person-year. For {self.incidence:g}%, write {self.incidence:g}%."
-            )
+        for name, group in zip(self.stratum_names or ("",), self.groups, strict=True):
+            if isinstance(rate := group.incidence, float) and rate > 1:
+                own = self.strata and self.strata[name].incidence is not None
+                ve = self.ve[0]
+                hazard, treated = (
+                    -YEAR * math.log1p(-min(r / YEAR, 0.999)) for r in (rate, rate * (1 - ve))
+                )
+                yield (
+                    f"trial.{f'strata.{name}.' if own else ''}incidence: {rate:g} means {rate:g} "
+                    f"infections a person-year. It is read as a weekly risk of {rate:g}/52, which "
+                    f"is a hazard of {hazard:.3g} a year, and turns VE {100 * ve:g}% into "
+                    f"{100 * (1 - treated / hazard):.1f}%. For exactly that rate, write "
+                    f"{{hazard: {rate:g}}}; for {rate:g}%, write {rate:g}%."
+                )
         if (ve := min(self.ve)) <= -10 and not self.ratio:
-            yield f"trial.ve = {ve:g} means {1 - ve:g} times the risk. For {ve:g}%, write {ve:g}%."
+            yield f"trial.ve: {ve:g} means {1 - ve:g} times the risk. For {ve:g}%, write {ve:g}%."

@@ -10,6 +10,9 @@ from seqdesign.trials import Trials
 
 def blind(batches: Iterable[Trials], closing: StoredFile) -> Iterator[tuple[Trials, Trials]]:
     """Each batch of trials, as simulated and as censored."""
-    times, stage1 = closing.read(), closing.about()["parameters"]["stage1"]
+    times, given = closing.read(), closing.about()["parameters"]
+    analysis = {
+        name: given[name] for name in ("stage1", "min_at_risk", "stratified") if name in given
+    }
     for trials in batches:
-        yield trials, close(trials, rows_of(times, trials), stage1)
+        yield trials, close(trials, rows_of(times, trials), **analysis)

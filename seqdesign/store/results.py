@@ -22,6 +22,7 @@ _SOURCES = {
     "blinded": ("censor", 0),
     "ranking": ("rank", 0),
     "per_protocol": ("per_protocol", 0),
+    "power": ("power", 0),
     "counts": ("count", 0),
     "saved": ("adaptive", 0),
 }
@@ -72,7 +73,7 @@ class Results:
         """One scenario's per-trial results.
 
         ``table`` is ``trials``, ``outcomes``, ``looks``, ``closing_times``, ``blinded``,
-        ``ranking``, ``per_protocol`` or ``counts``; for an adaptive study, ``saved``.
+        ``ranking``, ``per_protocol``, ``power`` or ``counts``; for an adaptive study, ``saved``.
         """
         scenarios = self.provenance["scenarios"]
         if scenario not in range(len(scenarios)):

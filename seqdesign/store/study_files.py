@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -10,7 +11,7 @@ from typing import Any
 
 from seqdesign.spec import document, limits
 from seqdesign.spec.document import Reading
-from seqdesign.spec.faults import Fault, StudyError, shown
+from seqdesign.spec.faults import Caution, Fault, StudyError, shown
 from seqdesign.spec.published import published_cautions
 from seqdesign.spec.study import Study, build_study
 from seqdesign.store.formats import PROVENANCE, check_version
@@ -31,12 +32,22 @@ def load_study(source: str | os.PathLike[str] | Mapping[str, Any]) -> Study:
     ------
     StudyError
         Listing every fault, with its key, its value and the likely cure.
+
+    Warns
+    -----
+    Caution
+        For each thing in it that is likely to mislead, as ``seqdesign check`` prints them.
     """
-    return read_study(source, {})
+    study = read_study(source)
+    for caution in study.cautions():
+        warnings.warn(caution, Caution, stacklevel=2)
+    return study
 
 
-def read_study(source: str | os.PathLike[str] | Mapping[str, Any], changes: Mapping) -> Study:
-    """``load_study``, with ``changes`` merged into the file's values."""
+def read_study(
+    source: str | os.PathLike[str] | Mapping[str, Any], changes: Mapping | None = None
+) -> Study:
+    """``load_study`` without the audit, and with ``changes`` merged into the file's values."""
     if isinstance(source, Mapping):
         return _build(Reading(dict(source), [], [], []), Path(), "study", {})
     path = Path(source)

@@ -37,6 +37,24 @@ rule per_protocol:
         RUN.stage(wildcards, log[0])
 
 
+rule power:
+    """Test each arm at its decision in other cohorts, or at another level, than monitoring did."""
+    input:
+        RUN.input("simulate"),
+        RUN.input("monitor"),
+    output:
+        "results/cache/power/{key}/{shard}.parquet",
+    log:
+        "results/cache/power/{key}/{shard}.log",
+    benchmark:
+        "results/cache/power/{key}/{shard}.benchmark.tsv"
+    resources:
+        mem_mb=RUN.memory_mb,
+        runtime=RUN.minutes,
+    run:
+        RUN.stage(wildcards, log[0])
+
+
 rule count:
     """Count events in windows and over calendar time."""
     input:

@@ -13,4 +13,4 @@ def run(shard: Shard) -> None:
     cohort = Cohort.parse(given["cohort"])
     with shard.writer() as append:
         for trials, blinded in blind(shard.cases(), shard.input("censor")):
-            append(count_events(trials, blinded, given["windows"], timing, cohort))
+            append(count_events(trials, blinded, given["windows"], timing, cohort, given["pooled"]))

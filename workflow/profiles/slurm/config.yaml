@@ -13,4 +13,5 @@ groups:
   - censor=shard
   - rank=shard
   - per_protocol=shard
+  - power=shard
   - count=shard

@@ -1,0 +1,1 @@
+"""Read a plan back as it was understood, and caution against what would mislead."""

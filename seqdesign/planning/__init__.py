@@ -1,0 +1,1 @@
+"""What a plan comes to, worked out from the design before its trials are simulated."""

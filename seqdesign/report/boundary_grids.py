@@ -1,0 +1,70 @@
+"""A rule's rows of ``planning.table``, as they are shown in a report and in a terminal."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from seqdesign.report.content import Grid
+from seqdesign.spec.monitoring import Monitoring
+from seqdesign.table import Array, Table
+from seqdesign.timescale import MONTH
+from seqdesign.wording import NOTHING, number, percent
+
+_TESTS = {"wald": "Wald", "score": "score", "exact": "exact"}
+
+
+def shown_rows(n_looks: int, most: int) -> Array:
+    """Every look, or an even selection with the first and the last."""
+    return np.unique(np.linspace(0, n_looks - 1, min(n_looks, most)).round().astype(int))
+
+
+def level_text(level: float) -> str:
+    if math.isnan(level):
+        return NOTHING
+    return f"{round(level, 6):g}" if level >= 1e-4 or level == 0 else f"{level:.1e}"
+
+
+def month_text(week: float) -> str:
+    return "never" if week == math.inf else number(week / MONTH, 1)
+
+
+def boundary_grid(plan: Monitoring, name: str, rows: Table, most: int, dated: bool = False) -> Grid:
+    """Columns that are empty are left out. ``dated`` adds those that depend on the scenario."""
+    futility, on_counts = name == "non_efficacy", plan.on_counts(plan.rules[name])
+    on_efficacy_test = futility and plan.rules[name].boundary != "upper_ve"
+    as_ratio = bool(plan.efficacy and plan.efficacy.margin)
+    effect = "Ratio" if as_ratio else "VE"
+    side = "below" if futility != as_ratio else "above"
+
+    def effect_text(ve: float) -> str:
+        return number(1 - ve, 3) if as_ratio else percent(ve, 1)
+
+    columns: dict[str, tuple[str, Callable[[float], str]]] = {
+        "Look": ("look", number),
+        "Events": ("events", number),
+        "Analysed": ("analysed", number),
+        "Month": ("week", month_text),
+        "Efficacy p-value" if on_efficacy_test else "Nominal level": ("level", level_text),
+        "z": ("z", lambda z: number(z, 3)),
+        "Error so far": ("cumulative", level_text),
+        f"Active events {'≥' if futility else '≤'}": ("arm_events", number),
+        f"{effect} {side} ({'split' if on_counts else _TESTS[plan.main_test]})": (
+            "ve",
+            effect_text,
+        ),
+        f"{effect} {side} (Schoenfeld)": ("ve_schoenfeld", effect_text),
+        "Crossed so far": ("crossed", lambda chance: percent(chance, 1)),
+    }
+    left_out = set() if dated else {"week", "crossed"}
+    left_out |= {"analysed"} if np.array_equal(rows["events"], rows["analysed"]) else set()
+    left_out |= {"ve_schoenfeld"} if np.array_equal(rows["ve"], rows["ve_schoenfeld"]) else set()
+    kept = rows.take(shown_rows(rows.n_rows, most))
+    cells = {
+        title: [show(value) for value in kept[column].tolist()]
+        for title, (column, show) in columns.items()
+        if column not in left_out and (column == "week" or np.isfinite(kept[column]).any())
+    }
+    caption = f"The {name.replace('_', '-')} boundary"
+    caption += f", at {kept.n_rows} of its looks" if kept.n_rows < rows.n_rows else ""
+    return Grid(caption, list(cells), [list(row) for row in zip(*cells.values(), strict=True)])

@@ -1,0 +1,176 @@
+"""What a reader must know before trusting the power: true effects, errors and missed targets."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from seqdesign.planning.outlook import NULL_TOLERANCE
+from seqdesign.report.content import Exhibit, Grid, Section
+from seqdesign.report.exhibits import probabilities
+from seqdesign.report.lookup import Column, Lookup, Point
+from seqdesign.report.sections import success_name
+from seqdesign.wording import number, percent, rate_of
+
+_DIFFERS = 0.005  # between a true estimand and trial.ve
+_NEAR_NULL = 0.02
+_OFTEN = 0.1
+SUCCESS = Column("", "any_efficacy")
+_THIN = Column("Decided on a nearly empty risk set", "thin_risk_set")
+
+
+def differs(data: Lookup, point: Point) -> bool:
+    return abs(data.true_ve(point) - data.given_ve(point)) > _DIFFERS
+
+
+def at(data: Lookup, point: Point) -> str:
+    """A point's label, with its true estimand where that is not the VE given."""
+    if not differs(data, point):
+        return data.label(point)
+    truth = rate_of(data.outlook(point).plan.efficacy, data.true_ve(point), 1)
+    return f"{data.label(point)} (as analysed, {truth})"
+
+
+def findings(data: Lookup) -> list[str]:
+    points = data.points([SUCCESS])
+    tested = [p for p in points if (plan := data.outlook(p).plan).efficacy or plan.high_efficacy]
+    return [
+        *_false_efficacy(data, tested),
+        *_false_harm(data, points),
+        *_missed(data),
+        *_thin(data),
+    ]
+
+
+def _exceeds(data: Lookup, point: Point, column: Column, nominal: float) -> bool:
+    """By more than chance would explain, in a study with many scenarios."""
+    n_trials = data.study.scenarios[point.scenario].n_trials
+    return data.estimate(point, column) > nominal + 3 * math.sqrt(
+        nominal * (1 - nominal) / n_trials
+    )
+
+
+def _false_efficacy(data: Lookup, points: list[Point]) -> Iterator[str]:
+    if not points:
+        return
+    below = {p: data.outlook(p).setting.efficacy.ve - data.true_ve(p) for p in points}
+    null = [point for point in points if below[point] >= -NULL_TOLERANCE]
+    over = [p for p in null if _exceeds(data, p, SUCCESS, data.outlook(p).setting.alpha)]
+    near = [point for point in null if below[point] <= _NEAR_NULL]
+    if over or near:
+        worst = max(over or null, key=lambda point: data.estimate(point, SUCCESS))
+        found = f"{data.chance(worst, SUCCESS)} at {at(data, worst)}"
+        nominal = percent(data.outlook(worst).setting.alpha)
+        lead = f"The type I error, the probability of wrongly declaring {success_name(data)}, is"
+        most = "at most " * (len(near) > 1)
+        yield (
+            f"{lead} above its nominal {nominal}: it is {found}."
+            if over
+            else f"{lead} {most}{found}."
+        )
+    else:
+        closest = min(points, key=lambda point: np.nan_to_num(abs(below[point]), nan=np.inf))
+        rule = data.outlook(closest).setting.efficacy
+        text = (
+            f"No scenario is at the null value of {rate_of(rule, rule.ve)}, so this study does not "
+            "measure the type I error."
+        )
+        if differs(data, closest) and abs(data.given_ve(closest) - rule.ve) < _NEAR_NULL:
+            text += (
+                f" At {at(data, closest)} the effect is not on the null, and "
+                f"{success_name(data)} is declared in "
+                f"{data.chance(closest, SUCCESS)} of trials."
+            )
+        yield f"{text} Add such a scenario to the grid."
+    column = Column("", "familywise_error")
+    if families := data.points([column]):
+        worst = max(families, key=lambda point: data.estimate(point, column))
+        yield (
+            "With several arms, the chance of wrongly declaring success for any of them is "
+            f"{'at most ' * (len(families) > 1)}{data.chance(worst, column)}, at "
+            f"{data.label(worst)}."
+        )
+
+
+def _false_harm(data: Lookup, points: list[Point]) -> Iterator[str]:
+    column, over = Column("", "harm"), []
+    for point in points:
+        outlook = data.outlook(point)
+        harm = outlook.plan.harm
+        if harm and _exceeds(data, point, column, harm.alpha):
+            safe = outlook.true_ve("cox", harm.counted_in) >= -NULL_TOLERANCE
+            over += [(data.estimate(point, column), point, harm.alpha)] if safe else []
+    if over:
+        _, worst, alpha = max(over)
+        yield (
+            f"An arm that does no harm is stopped for it more often than the nominal "
+            f"{percent(alpha)}: in {data.chance(worst, column)} of trials at {data.label(worst)}."
+        )
+
+
+def _missed(data: Lookup) -> Iterator[str]:
+    column = Column("", "cut_short")
+    often = [point for point in data.points([column]) if data.estimate(point, column) >= _OFTEN]
+    if often:
+        worst = max(often, key=lambda point: data.estimate(point, column))
+        yield (
+            f"The plan’s last look is often not reached: in {data.chance(worst, column)} of "
+            "trials at "
+            f"{data.label(worst)}, the deciding look is held short of it"
+            + (
+                f", and so in at least {percent(_OFTEN)} in {len(often) - 1} more rows."
+                if len(often) > 1
+                else "."
+            )
+            + " Such a look is counted in the place of the one that was due."
+        )
+
+
+def _thin(data: Lookup) -> Iterator[str]:
+    rows = [row for point in data.points([_THIN]) if (row := data.get(point, _THIN))]
+    count = round(sum(row["estimate"] * row["n_trials"] for row in rows))
+    if count:
+        worst = max(data.points([_THIN]), key=lambda point: data.estimate(point, _THIN))
+        yield (
+            f"Of {number(sum(row['n_trials'] for row in rows))} decisions, {number(count)} "
+            "rested on "
+            "a cumulative incidence with a nearly empty risk set, where one event can swing it: "
+            f"up to {data.chance(worst, _THIN)}, at {data.label(worst)}."
+        )
+
+
+def section(data: Lookup) -> Section:
+    exhibits, paragraphs = _true_effects(data), []
+    if exhibits:
+        paragraphs.append(
+            "The true estimand is what the efficacy analysis aims at. It follows from a scenario’s "
+            "hazards, lag and horizon, and need not equal the VE that was given. Only where "
+            "it is at "
+            "or below the null value is declaring efficacy a type I error."
+        )
+    if thin := probabilities(data, "risk_sets", "Decisions on few at risk", [_THIN], None):
+        paragraphs.append(
+            "A risk set is nearly empty when, at a counted event, one group has fewer than a "
+            "twentieth of the smaller group’s planned size at risk. One event there can swing a "
+            "cumulative incidence. monitoring.min_at_risk leaves such times out, and the Cox model "
+            "gives them no extra weight."
+        )
+    return Section("What the estimates rest on", paragraphs, exhibits + thin)
+
+
+def _true_effects(data: Lookup) -> list[Exhibit]:
+    points = data.points([SUCCESS])
+    if not any(differs(data, point) for point in points):
+        return []
+    numbers = [
+        {**data.identify(p.scenario), "arm": p.arm, "estimand": data.outlook(p).plan.main_estimand}
+        | {"true_ve": data.true_ve(p)}
+        for p in points
+    ]
+    header, stubs = data.stubs(points)
+    rows = [
+        [*stub, percent(data.true_ve(p), 1), number(1 - data.true_ve(p), 3)]
+        for stub, p in zip(stubs, points, strict=True)
+    ]
+    grid = Grid("The true estimand.", [*header, "VE as analysed", "As a ratio"], rows, len(header))
+    return [Exhibit("true_estimands", numbers, [grid])]
