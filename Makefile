@@ -3,7 +3,7 @@ STUDY ?= config/config.yaml
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: report test lint test-slurm bench docs stored pins
+.PHONY: report test lint test-slurm calibrate bench docs stored pins
 
 report: .venv/installed
 	$(BIN)/python -m seqdesign run "$(STUDY)"
@@ -20,6 +20,9 @@ lint: .venv/installed-dev
 test-slurm: .venv/installed-dev
 	$(INSTALL) --constraint requirements-dev.txt "snakemake-executor-plugin-slurm>=2.8"
 	$(BIN)/python -m pytest -m slurm
+
+calibrate: .venv/installed
+	$(BIN)/python tests/calibration.py $(CALIBRATE_OPTIONS)
 
 # Needs R with rpact.
 bench: .venv/installed
