@@ -25,16 +25,6 @@ def test_results_are_identical_for_other_cores_and_shards(finished, tmp_path):
         )
 
 
-def test_a_job_in_a_process_of_its_own_writes_the_same_bytes(finished, tmp_path):
-    # So many cores make every job count as long.
-    write(
-        tmp_path / "study.yaml", changed(STUDY, {"grid": None, "trial.ve": 0.2, "analyses": None})
-    )
-    assert snakemake(tmp_path, "--until", "monitor", cores=100_000).jobs["monitor"] == 1
-    [path] = cached(tmp_path, "monitor")
-    assert path.read_bytes() == (finished / path.relative_to(tmp_path)).read_bytes()
-
-
 def test_stored_results_equal_those_of_the_plain_functions(finished, monkeypatch):
     monkeypatch.chdir(finished)
     results, design = seqdesign.open_results("small"), seqdesign.load_study(STUDY).scenarios[1]

@@ -1,53 +1,40 @@
-"""Run a stage or a step, in this process or in one of its own."""
+"""A stage or a step, as a worker runs it."""
 
-import pickle
-import subprocess
-import sys
-import threading
 import time
 import traceback
-from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cache
 from importlib import import_module
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
-from seqdesign.pipeline.failures import CHANGED, JobError
 from seqdesign.store.atomic import cannot_write
 from seqdesign.store.formats import DamagedFileError
-from seqdesign.store.home import HOME, PACKAGE
 from seqdesign.store.keys import Sources
 
-_IMPORTING = threading.Lock()
+CHANGED = "The study or the code changed during this run. Run the same command again."
 
 
-def load(modules: Iterable[str]) -> None:
-    """Call before running jobs as threads, which could otherwise see a library half imported."""
-    with _IMPORTING:
-        for module in modules:
-            import_module(f"seqdesign.{module}")
+class JobError(Exception):
+    """A failure whose message says all that the user needs."""
 
 
 @dataclass(frozen=True)
 class Job:
-    """A call of ``run`` in a module. Both ways of making it return what to say if it fails."""
+    """A call of ``run`` in a module."""
 
     module: str
     code: str  # the key that the module had when the run was planned
     argument: Any
     log: Path
 
-    def run_here(self) -> str | None:
+    def run(self) -> str | None:
+        """Returns what to tell the user if the job fails. The log gets the traceback too."""
         started, message = time.perf_counter(), None
-        # Once glibc has freed a large block it keeps smaller ones, so each batch's arrays are
-        # reused and not mapped anew.
-        bytes(30_000_000)
         try:
-            module = import_module(f"seqdesign.{self.module}")
-            if Sources().key(self.module) != self.code:
-                raise JobError(CHANGED)
-            module.run(self.argument)
+            _load(self.module, self.code).run(self.argument)
             record = f"Made by {self.module} in {time.perf_counter() - started:.2f} s.\n"
         except Exception as error:
             record = message = traceback.format_exc()
@@ -61,8 +48,11 @@ class Job:
             log.write(record)
         return message
 
-    def run_apart(self) -> str | None:
-        script = HOME / "workflow" / "scripts" / "job.py"
-        command = [sys.executable, "-P", str(script), str(PACKAGE.parent)]
-        status = subprocess.run(command, input=pickle.dumps(self)).returncode
-        return f"The job ended with status {status}. Its log is {self.log}." if status else None
+
+@cache
+def _load(module: str, code: str) -> ModuleType:
+    """Import a job's code, if it is still the code that its key was made from."""
+    loaded = import_module(f"seqdesign.{module}")
+    if Sources().key(module) != code:
+        raise JobError(CHANGED)
+    return loaded

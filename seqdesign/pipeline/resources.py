@@ -12,7 +12,6 @@ _MB_A_TRIAL = 0.005  # its results, for the stages that read a whole shard's or 
 _SECONDS_A_ROW = 1e-6  # about ten times what the slowest stage takes
 _SECONDS_AN_ADAPTIVE_TRIAL = 0.05  # the user's actions decide; override it if they are slow
 _START_MINUTES = 3
-_THREAD_ROWS = 64_000_000
 _BYTES_AN_EVENT = 5.2  # as measured; without visits, its time takes 7 more
 _BYTES_A_RESULT = 200  # of one stage, for one trial
 _BYTES_A_JOB = 20_000  # its file's footer, its log, and Snakemake's records
@@ -27,16 +26,6 @@ def minutes(participants: int, n_trials: int) -> int:
     """``participants`` is 0 for an adaptive design, whose size only its code knows."""
     a_trial = participants * _SECONDS_A_ROW or _SECONDS_AN_ADAPTIVE_TRIAL
     return _START_MINUTES + math.ceil(n_trials * a_trial / 60)
-
-
-def is_short(participants: int, n_trials: int, cores: int) -> bool:
-    """Whether a job is better run as a thread than as a process.
-
-    Starting Python and loading numba takes about a second, which threads pay only once. But part
-    of a job holds the interpreter's lock, so the more cores there are, the sooner a process wins.
-    An adaptive design, whose size is 0 here, is the user's code and always has its own process.
-    """
-    return 0 < participants * n_trials * max(2, cores) <= _THREAD_ROWS
 
 
 def disk_bytes(plan: Plan) -> float:

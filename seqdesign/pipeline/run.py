@@ -1,7 +1,7 @@
 """One invocation of Snakemake on one study: everything that the rules ask for."""
 
 import sys
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import cached_property
@@ -10,9 +10,8 @@ from typing import Any
 
 from snakemake.exceptions import WorkflowError
 
-from seqdesign.pipeline import job, manifest, resources, settings
-from seqdesign.pipeline.failures import CHANGED
-from seqdesign.pipeline.job import Job
+from seqdesign.pipeline import manifest, resources, settings, workers
+from seqdesign.pipeline.job import CHANGED, Job
 from seqdesign.pipeline.plan import Plan, make_plan
 from seqdesign.pipeline.preparing import prepare
 from seqdesign.pipeline.products import Products, receipt_name
@@ -71,34 +70,31 @@ class Run:
         return resources.minutes(*self._size(wildcards))
 
     def stage(self, wildcards: Any, log: str) -> None:
-        """Run one stage of one shard: here if it is short, or else in a process of its own."""
-        entry, cores = self._entry(wildcards), self._workflow.resource_settings.cores or 1
+        """Run one stage of one shard."""
+        entry = self._entry(wildcards)
         shard = Shard(entry, shard_range(wildcards.shard), self._plan.results)
-        work = Job(f"pipeline.stages.{entry.stage}", entry.code, shard, Path(log))
-        if resources.is_short(*self._size(wildcards), cores):
-            job.load({f"pipeline.stages.{entry.stage}" for entry in self._plan.entries.values()})
-            _succeed([work.run_here()])
-        else:
-            _succeed([work.run_apart()])
+        self._run(Job(f"pipeline.stages.{entry.stage}", entry.code, shard, Path(log)))
 
     def step(self, name: str, log: str, threads: int = 1) -> None:
         """Make the tables, the figures or the report, in so many processes."""
-        module, fields = f"pipeline.steps.{name}", manifest.described(self._plan)
+        fields = manifest.described(self._plan)
         fields |= {"folder": self._products.folder, "keys": self._keys}
+        module, code = f"pipeline.steps.{name}", fields["code"][name]
         try:
-            with self._products.making(name, self._keys[name]) as staging:
+            with (
+                self._products.making(name, self._keys[name]) as staging,
+                ThreadPoolExecutor(threads) as pool,
+            ):
                 shares = (slice(k, None, threads) for k in range(threads))
                 steps = (Step(**fields, staging=staging, share=share) for share in shares)
-                work = [Job(module, fields["code"][name], step, Path(log)) for step in steps]
-                # Drawing and notebooks change a process's settings, and so may a user's design.
-                if name == "tables" and not self._plan.study.is_adaptive:
-                    job.load([module])
-                    _succeed([work[0].run_here()])
-                else:
-                    with ThreadPoolExecutor(threads) as pool:
-                        _succeed(pool.map(Job.run_apart, work))
+                list(pool.map(self._run, (Job(module, code, step, Path(log)) for step in steps)))
         except OSError as error:
             raise WorkflowError(cannot_write(error)) from None
+
+    def _run(self, job: Job) -> None:
+        # An adaptive study runs the user's code, which may leave anything behind in its process.
+        if failure := workers.run(job, reuse=not self._plan.study.is_adaptive):
+            raise WorkflowError(failure)
 
     def announce(self) -> None:
         self._products.announce(self._keys["report"])
@@ -111,11 +107,6 @@ class Run:
     def _size(self, wildcards: Any) -> tuple[int, int]:
         participants = self._plan.participants[self._entry(wildcards).key]
         return participants, len(shard_range(wildcards.shard))
-
-
-def _succeed(failures: Iterable[str | None]) -> None:
-    if failure := next(filter(None, failures), None):
-        raise WorkflowError(failure)
 
 
 @contextmanager

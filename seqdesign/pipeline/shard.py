@@ -1,7 +1,7 @@
 """What the job for one stage of one shard reads and writes."""
 
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,6 +11,8 @@ from seqdesign.store.parquet import StoredFile
 from seqdesign.store.versions import package_versions
 from seqdesign.table import Table
 from seqdesign.trials import Trials
+
+_GROUP_ROWS = 20_000
 
 
 @dataclass(frozen=True)
@@ -41,8 +43,20 @@ class Shard:
         name = self.entry.files(self.numbers)[position]
         return StoredFile(located(name, self.results), self.entry.key)
 
-    def writer(self, position: int = 0) -> AbstractContextManager[Callable[[Table], None]]:
-        return self.output(position).writer(self.about)
+    @contextmanager
+    def writer(self, position: int = 0) -> Iterator[Callable[[Table], None]]:
+        """Yield a function that appends rows. They are gathered, since small groups are slow."""
+        held: list[Table] = []
+        with self.output(position).writer(self.about) as write:
+
+            def append(table: Table) -> None:
+                if sum(part.n_rows for part in held) >= _GROUP_ROWS:
+                    write(Table.stack(held))
+                    held.clear()
+                held.append(table)
+
+            yield append
+            write(Table.stack(held))
 
     def trials(self) -> Iterator[Trials]:
         from seqdesign.store.participants import read_trials  # numba: only in jobs that need it

@@ -1,5 +1,5 @@
 # {key} is a hash of the settings and code that a file depends on, and {shard} a range of trials.
-# Jobs are `run:` blocks so that short ones can share Snakemake's process and one start-up.
+# Each `run:` block hands its job to a worker process; seqdesign/pipeline/workers.py says why.
 
 
 rule simulate:

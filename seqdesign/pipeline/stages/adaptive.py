@@ -2,7 +2,7 @@
 
 from seqdesign.adaptive.listener import TrialError, run_range
 from seqdesign.adaptive.loading import build_design, place_of
-from seqdesign.pipeline.failures import JobError
+from seqdesign.pipeline.job import JobError
 from seqdesign.pipeline.shard import Shard
 from seqdesign.trials import batch_ranges
 

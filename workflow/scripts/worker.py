@@ -1,0 +1,33 @@
+"""worker.py FOLDER: run the jobs that come on standard input, with the package in FOLDER."""
+
+import gc
+import os
+import pickle
+import sys
+
+
+def main(folder: str) -> None:
+    os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
+    gc.set_threshold(100_000)  # importing takes much of the time, and makes no garbage
+    # Once glibc has freed a large block it keeps smaller ones, so that each batch's arrays are
+    # reused and not mapped anew.
+    bytes(30_000_000)
+    if folder not in sys.path:
+        sys.path.insert(0, folder)
+
+    # A design's own code may print or read, and must not meet these two streams.
+    jobs, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb", buffering=0)
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(2, 1)
+    try:
+        while jobs.peek(1):
+            failure = pickle.load(jobs).run()
+            sys.stdout.flush()
+            replies.write(pickle.dumps(failure))
+    except (KeyboardInterrupt, BrokenPipeError):
+        pass  # the run has ended
+    gc.freeze()
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
