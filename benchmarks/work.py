@@ -46,10 +46,26 @@ def baseline(participants: float, weeks: float, incidence: float) -> Work:
     return monitored(seqdesign.load_study({"trial": trial, "monitoring": plan}).scenarios[0], False)
 
 
-def two_stage(scale: float) -> Work:
+def two_stage(scale: float, trial: dict | None = None, looks: dict | None = None) -> Work:
     study = seqdesign.load_study(EXAMPLES / "config.yaml").resolved()
     study["trial"] |= {"control_size": 1900 * scale, "arm_size": 1700 * scale, "ve": 0.4}
+    study["trial"] |= trial or {}
+    study["monitoring"]["non_efficacy"]["looks"] |= looks or {}
     return monitored(seqdesign.load_study({**study, "grid": {}, "analyses": {}}).scenarios[0], True)
+
+
+def many_events(scale: float) -> Work:
+    return two_stage(scale, trial={"visits": None, "incidence": 0.3})
+
+
+def many_looks(scale: float) -> Work:
+    return two_stage(scale, looks={"every_events": 1})
+
+
+def event_driven() -> Work:
+    study = seqdesign.load_study(EXAMPLES / "event_driven.yaml").resolved()
+    study["trial"]["ve"] = 0.6
+    return monitored(seqdesign.load_study({**study, "grid": {}}).scenarios[0], True)
 
 
 def adaptive() -> Work:
@@ -60,7 +76,8 @@ def adaptive() -> Work:
 def main(kind: str, *numbers: str) -> None:
     *settings, n_trials, seed = map(float, numbers)
     makers: dict[str, Callable[..., Work]] = {
-        f.__name__: f for f in (baseline, two_stage, adaptive)
+        f.__name__: f
+        for f in (baseline, two_stage, many_events, many_looks, event_driven, adaptive)
     }
     work = makers[kind](*settings)
     work(2, 0)
