@@ -85,8 +85,10 @@ def _execute(folder: Path) -> Any:
     """Run the notebook on this very Python, whatever kernels the user has installed."""
     short = len(tempfile.gettempdir()) < 60  # the path of a socket has a limit of about 100
     with tempfile.TemporaryDirectory(dir=None if short else "/tmp") as home:
+        # Jupyter interrupts a kernel to end it, which the kernel may log as an error.
+        launch = ["-m", "ipykernel_launcher", "--log-level=CRITICAL", "-f", "{connection_file}"]
         kernel = {
-            "argv": [sys.executable, "-P", "-m", "ipykernel_launcher", "-f", "{connection_file}"],
+            "argv": [sys.executable, "-P", *launch],
             "display_name": "Python 3",
             "language": "python",
         }
@@ -101,6 +103,7 @@ def _execute(folder: Path) -> Any:
             kernel_name="python3",
             cwd=folder,
             progress_bar=False,
+            shutdown_kernel="immediate",
             # Sockets in a private folder, not ports that others on a shared machine can reach.
             config=Config({"KernelManager": {"transport": "ipc", "ip": f"{home}/kernel"}}),
         )
