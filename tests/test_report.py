@@ -37,8 +37,8 @@ class Page(HTMLParser):
         self.text += data
 
 
-def content_of(changes):
-    study, summaries = seqdesign.load_study(changed(SMALL, changes)), []
+def content_of(study, changes):
+    study, summaries = seqdesign.load_study(changed(study, changes)), []
     for s in study.scenarios:
         trials = seqdesign.simulate(s.trial, s.n_trials, s.seed)
         outcomes = seqdesign.monitor(trials, s.monitoring)
@@ -124,7 +124,7 @@ def test_the_notebook_runs_on_this_python_whatever_kernel_the_user_has(folder):
     ],
 )
 def test_any_study_gives_a_report_in_its_own_terms(changes, words, tmp_path):
-    content = content_of(changes)
+    content = content_of(SMALL, changes)
     shown = [grid for exhibit in content.exhibits for grid in exhibit.grids]
     text = repr([content.design, content.findings, shown, [f.x_label for f in content.figures]])
     assert all(word in text for word in words), text

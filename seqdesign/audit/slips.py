@@ -16,7 +16,9 @@ from seqdesign.wording import number, percent, weeks
 def of_study(study: Study) -> Iterator[Note]:
     rules = [(s.monitoring.efficacy, s.trial) for s in study.scenarios]
     plain = all(rule and not trial.strata and not trial.case_kinds for rule, trial in rules)
-    if plain and all(rule.ve > 0 and 0 < max(trial.ve) < rule.ve - 0.05 for rule, trial in rules):
+    if plain and all(
+        not rule.margin and 0 < max(trial.ve) < rule.ve - 0.05 for rule, trial in rules
+    ):
         text = (
             "is above the true VE of every scenario, so efficacy can only be declared in error. "
             "It is the VE to rule out, such as 0.3: not the VE hoped for, nor a hazard ratio."
