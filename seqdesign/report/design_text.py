@@ -70,20 +70,17 @@ def simulation(study: Study) -> tuple[str, list[str]]:
 
 
 def _arms(study: Study, s: Scenario) -> str:
-    trial, names = s.trial, study.heading.arm_names
-    sizes = listed(map(number, trial.arm_size))
-    control = f"the control arm{f' ({names[0]})' if names else ''}"
-    active = f"{sizes} in {'each' if len(trial.arm_size) == 1 else 'the'} {study.noun} arm"
-    active += "s" * (len(trial.arm_size) > 1)
-    if names:
-        active = listed(
-            f"{number(n)} on {name}" for n, name in zip(trial.sizes[1:], names[1:], strict=False)
-        )
+    trial, sizes = s.trial, [number(size) for size in s.trial.sizes]
+    active = f"{listed(sizes[1:])} in the {study.noun} arms"
+    if len(trial.arm_size) == 1:
+        several = any(len(other.trial.ve) > 1 for other in study.scenarios)
+        active = f"{sizes[1]} in {'each' if several else 'the'} {study.noun} arm"
+    arms = [f"{sizes[0]} participants in the control arm", active]
+    if names := study.heading.arm_names:
+        arms = [f"{n} on {name}" for n, name in zip(sizes, names, strict=False)]
+        arms[0] = f"{sizes[0]} participants on {names[0]} (the control)"
     blocks = f" of {trial.block_size}" if trial.block_size else ""
-    return (
-        f"{number(trial.control_size)} participants in {control} and {active}, "
-        f"randomized in permuted blocks{blocks}."
-    )
+    return f"{listed(arms)}, randomized in permuted blocks{blocks}."
 
 
 def _periods(values: Sequence[str], change_at: Sequence[float]) -> str:
@@ -104,8 +101,9 @@ def _enrollment(study: Study, s: Scenario) -> str:
 
 
 def _incidence(study: Study, s: Scenario) -> str:
-    rates = " or ".join(dict.fromkeys(in_words(group.incidence) for group in s.trial.groups))
-    text, profile = f"{rates} in the control arm", s.trial.incidence_profile
+    rates = {in_words(group.incidence) for group in s.trial.groups}
+    text, profile = f"{min(rates)} in the control arm", s.trial.incidence_profile
+    text = text if len(rates) == 1 else "That of each stratum, in the control arm"
     if profile.multipliers != (1,):
         pattern = _periods([*map(number, profile.multipliers)], profile.change_at)
         text += f", multiplied over calendar time by {pattern}"
@@ -162,7 +160,8 @@ def _follow_up(study: Study, s: Scenario) -> str:
 def _strata(study: Study, s: Scenario) -> str:
     def described(name: str, stratum: Stratum) -> str:
         own = [f"{percent(stratum.share)} of participants"]
-        own += [] if stratum.incidence is None else [f"incidence {in_words(stratum.incidence)}"]
+        rate = s.trial.incidence if stratum.incidence is None else stratum.incidence
+        own += [] if rate is None else [f"incidence {in_words(rate)}"]
         own += [f"VE {' / '.join(map(percent, stratum.ve))}"] if stratum.ve else []
         return f"{name} ({', '.join(own)})"
 

@@ -49,7 +49,7 @@ def analysis(study: Study, s: Scenario) -> str:
     text = f"Vaccine efficacy (VE) is 1 minus {ratio}"
     if not study.is_of_vaccines:
         text = f"The effect is {ratio}, active over control, and VE is 1 minus that"
-    text += ", stratified" * plan.stratified
+    text += ". The analysis is stratified" * plan.stratified
     if plan.min_at_risk:
         text += (
             f". Cumulative incidence runs as long as both groups have {plan.min_at_risk} at risk"

@@ -58,7 +58,7 @@ def outcomes(data: Lookup) -> Section:
     if power and any(scenario.monitoring.group_sequential for scenario in data.study.scenarios):
         paragraphs.append(
             "That limit is not adjusted for the interim looks. The power of the group-sequential "
-            "test itself is the probability of the outcome Efficacy."
+            f"test itself is the probability of declaring {success_name(data)}."
         )
     caption = "Probability of each outcome" + (" and unconditional power" if power else "")
     exhibits = probabilities(
@@ -220,6 +220,7 @@ def events(data: Lookup) -> Section:
         Column("Without monitoring", "stage1_events_unmonitored"),
         Column("With monitoring", "stage1_events"),
     ]
+    columns = [column for column in columns if data.details(column.measure)]
     multi_arm = any(len(scenario.trial.ve) > 1 for scenario in scenarios)
     caption = f"{stage} in the control and the {data.study.noun} arm" + (
         " with most" if multi_arm else ""
