@@ -7,8 +7,8 @@ from seqdesign.planning.errors import Error, false_harm
 from seqdesign.planning.outlook import Outlook
 from seqdesign.wording import chance, number, percent, rate_of
 
-# A large-sample test is never exact, so it may be off by this much before it gets a caution.
-_APPROXIMATE = 1.15
+# A large-sample test is never exact, so it may be off by a fifth before it gets a caution.
+_APPROXIMATE = 1.2
 _EXACT = 1.05
 
 
