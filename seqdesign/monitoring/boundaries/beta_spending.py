@@ -13,10 +13,13 @@ from seqdesign.table import Array, Table
 def _allowed(setting: Setting, held: Held) -> dict[int, float]:
     rule, total = setting.futility.spending, setting.planned[-1]
     assert rule
-    totals = rule.totals(rule.beta) or [
-        spent(rule.kind, rule.beta, n / total, rule.parameter) for n in held.events
-    ]
-    return dict(zip(held.events, totals, strict=True))
+    if rule.cumulative:
+        return dict(zip(held.events, held.each(rule.totals(rule.beta)).tolist(), strict=True))
+    return {n: spent(rule.kind, rule.beta, n / total, rule.parameter) for n in held.events}
+
+
+def _efficacy_looks(setting: Setting, held: Held) -> Held:
+    return held.efficacy or Held.at(setting.planned)
 
 
 def on_counts(setting: Setting, held: Held) -> Table:
@@ -24,7 +27,7 @@ def on_counts(setting: Setting, held: Held) -> Table:
     rule, allowed, success = (
         setting.futility.spending,
         _allowed(setting, held),
-        success_counts(setting),
+        success_counts(setting, _efficacy_looks(setting, held)),
     )
     assert rule and rule.ve is not None
     paths, bounds, so_far = Paths(active_share(setting.share, rule.ve)), [], [0.0]
@@ -43,9 +46,8 @@ def on_z(setting: Setting, held: Held) -> Table:
 
     rule, allowed = setting.futility.spending, _allowed(setting, held)
     assert rule
-    success = dict(
-        zip(setting.planned, critical_values(setting, Held.at(setting.planned)), strict=True)
-    )
+    efficacy = _efficacy_looks(setting, held)
+    success = dict(zip(efficacy.events, critical_values(setting, efficacy), strict=True))
     events = np.array(sorted({*allowed, *success}))
     upper = np.array([success.get(n, np.inf) for n in events])
     lower = np.array([np.nan if n in allowed else -np.inf for n in events])

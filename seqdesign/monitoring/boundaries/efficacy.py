@@ -33,10 +33,11 @@ def critical_values(setting: Setting, held: Held) -> Array:
     return critical_z(nominal_levels(setting, line, np.array(held.events)))
 
 
-def success_counts(setting: Setting) -> dict[int, int]:
-    """For each planned look's events: the most in the active arm that succeed, or -1."""
-    line = efficacy_bounds(setting, Held.at(setting.planned))
+def success_counts(setting: Setting, held: Held | None = None) -> dict[int, int]:
+    """For each look's events, by default as planned: the most in the arm that succeed, or -1."""
+    held = held or Held.at(setting.planned)
+    line = efficacy_bounds(setting, held)
     return {
         n: int(np.flatnonzero(crossing_counts(setting, line.row(k), n)).max(initial=-1))
-        for k, n in enumerate(setting.planned)
+        for k, n in enumerate(held.events)
     }

@@ -4,35 +4,41 @@ import math
 from bisect import bisect_left
 
 import numpy as np
-from scipy.special import betaln, gammaln, ndtri
+from scipy.special import bdtrc, betaln, gammaln, ndtri
 
+from seqdesign.inference.binomial import harm_bounds
 from seqdesign.inference.intervals import critical_z
 from seqdesign.monitoring.boundaries.efficacy import critical_values, success_counts
-from seqdesign.monitoring.boundaries.lines import Held, Setting, each_look
+from seqdesign.monitoring.boundaries.lines import Held, Setting
 from seqdesign.spec.respelled import one_sided
 from seqdesign.table import Array, Table
 
 
 def line_of(setting: Setting, held: Held, **conditions: Array) -> Table:
     rule = setting.futility
-    levels = each_look(rule.levels or one_sided(rule.confidence), len(held.events))
+    levels = held.each(rule.levels or one_sided(rule.confidence))
     return Table.of(level=levels, **conditions)
 
 
 def on_limits(setting: Setting, held: Held) -> Table:
     given = {"upper_below": setting.futility.upper_ve, "lower_below": setting.futility.lower_ve}
-    n = len(held.events)
-    return line_of(setting, held, **{k: each_look(v, n) for k, v in given.items() if v is not None})
+    return line_of(setting, held, **{k: held.each(v) for k, v in given.items() if v is not None})
 
 
 def on_estimate(setting: Setting, held: Held) -> Table:
     below = setting.futility.estimate_below
     assert below is not None
-    return line_of(setting, held, ve_below=each_look(below, len(held.events)))
+    return line_of(setting, held, ve_below=held.each(below))
 
 
 def given_split(setting: Setting, held: Held) -> Table:
-    return line_of(setting, held, at_least=np.array(setting.futility.case_split, float))
+    """At a count that was not planned: the smallest split whose binomial tail is as small."""
+    rule, share, bounds = setting.futility, setting.null_share, []
+    planned = zip(held.each(rule.looks.fixed), held.each(rule.case_split), strict=True)
+    for n, (due, least) in zip(held.events, planned, strict=True):
+        tail = float(bdtrc(least - 1, due, share))
+        bounds.append(least if n == due else harm_bounds(np.array([n]), share, tail)[0])
+    return line_of(setting, held, at_least=np.array(bounds, float))
 
 
 def conditional_power(setting: Setting, held: Held) -> Table:
@@ -41,9 +47,7 @@ def conditional_power(setting: Setting, held: Held) -> Table:
     assert rule and total
     t = np.array(held.events) / total
     with np.errstate(divide="ignore", invalid="ignore"):
-        needed = _last_critical(setting, total) + ndtri(each_look(rule.below, len(t))) * np.sqrt(
-            1 - t
-        )
+        needed = _last_critical(setting, total) + ndtri(held.each(rule.below)) * np.sqrt(1 - t)
         if isinstance(rule.ve, str):  # as observed
             bound = needed * np.sqrt(t)
         else:
@@ -82,6 +86,6 @@ def predictive_power(setting: Setting, held: Held) -> Table:
         bisect_left(range(n + 1), True, key=lambda k: chance(k, n) < below)
         if n <= total
         else np.inf
-        for n, below in zip(held.events, each_look(rule.below, len(held.events)), strict=True)
+        for n, below in zip(held.events, held.each(rule.below), strict=True)
     ]
     return line_of(setting, held, at_least=np.array(bounds, float))

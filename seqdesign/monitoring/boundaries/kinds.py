@@ -43,7 +43,7 @@ def bounds(setting: Setting, name: str, held: Held) -> Table:
 def _futility_bounds(setting: Setting, held: Held) -> Table:
     rule = setting.futility
     planned = rule.looks.fixed if follows_counts(rule) else ()
-    if planned in ((), held.events):
+    if held.places or planned in ((), held.events):
         exact = rule.spending and setting.monitoring.on_counts(rule)
         return (beta_spending.on_counts if exact else _FUTILITY[rule.boundary])(setting, held)
     # The line was drawn for a count that follow-up ended short of, so it is not applied.

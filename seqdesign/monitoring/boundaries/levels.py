@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from seqdesign.inference.spending import complete_plan, spent
-from seqdesign.monitoring.boundaries.lines import Held, Setting, ending_with_last
+from seqdesign.monitoring.boundaries.lines import Held, Setting
 from seqdesign.table import Array, Table
 
 _HAYBITTLE_PETO_Z = 3.0
@@ -21,13 +21,13 @@ def single(setting: Setting, held: Held) -> Table:
 
 
 def given(setting: Setting, held: Held) -> Table:
-    """A plan at given counts that is cut short spends what is left of its levels' own error."""
+    """A plan at given counts that ends at another spends what is left of its levels' own error."""
     planned, unknown = setting.planned, [math.nan] * len(held.events)
     levels = tuple(level / setting.ways for level in setting.efficacy.levels)
     if planned in ((), held.events):
-        return _line(setting, ending_with_last(levels, len(held.events)))
+        return _line(setting, held.ending_with_last(levels))
     error = complete_plan(planned, levels, [math.nan] * len(planned))[1][-1]
-    known = [*levels[: len(held.events) - 1], math.nan]
+    known = [*held.each(levels)[:-1], math.nan]
     return _line(setting, complete_plan(held.events, known, [*unknown[1:], error])[0])
 
 
@@ -42,7 +42,7 @@ def allowed(setting: Setting, held: Held) -> Array:
     if spending.kind == "haybittle_peto":
         return np.minimum(_plan(setting, held)[1], setting.alpha)
     if spending.kind == "given":
-        totals = np.divide(spending.totals(setting.alpha * setting.ways)[:interim], setting.ways)
+        totals = held.each(spending.totals(setting.alpha * setting.ways))[:interim] / setting.ways
         return np.append(totals, setting.alpha)
     fractions = [*_fractions(setting, held.progress)[:interim], 1.0]
     return np.array([spent(spending.kind, setting.alpha, t, spending.parameter) for t in fractions])

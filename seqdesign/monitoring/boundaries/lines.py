@@ -40,14 +40,30 @@ def crosses(line: Mapping[str, Array], found: Mapping[str, Array]) -> Array:
 
 
 class Held(NamedTuple):
-    """The looks of one trial. For efficacy, the last of them ends the testing."""
+    """The looks of one trial. For efficacy, the last of them ends the testing.
+
+    So a real trial that is still running lists the looks to come after those that it has held. Its
+    looks miss their counts, and may pass over a planned one, so it also gives their ``places``.
+    """
 
     events: tuple[int, ...]
     progress: tuple[int, ...]  # the same, or the control's if the plan counts those
+    places: tuple[int, ...] = ()  # the planned look that each stands for, from 0
+    efficacy: "Held | None" = None  # for non-efficacy: that rule's looks, if not as planned
 
     @classmethod
     def at(cls, events: tuple[int, ...]) -> "Held":
         return cls(events, events)
+
+    def each(self, values: float | tuple[float, ...]) -> Array:
+        """A value for each look held, from a lone value or from one for each planned look."""
+        if not isinstance(values, tuple):
+            return np.full(len(self.events), values)
+        return np.array([values[k] for k in self.places] or values[: len(self.events)])
+
+    def ending_with_last(self, values: float | tuple[float, ...]) -> Array:
+        """``each``, where a look that ends the testing early takes the last value."""
+        return np.append(self.each(values)[: len(self.events) - 1], np.ravel(values)[-1])
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,13 +113,3 @@ class Setting:
     def planned(self) -> tuple[int, ...]:
         """The events at the efficacy looks, if the plan alone decides them."""
         return self.efficacy.looks.fixed if self.efficacy.looks else ()
-
-
-def each_look(values: float | tuple[float, ...], n_looks: int) -> Array:
-    """A value for each look held, from a lone value or from one for each planned look."""
-    return np.array(values[:n_looks]) if isinstance(values, tuple) else np.full(n_looks, values)
-
-
-def ending_with_last(values: float | tuple[float, ...], n_looks: int) -> Array:
-    """``each_look``, where a look that ends the testing early takes the last value."""
-    return np.append(each_look(values, n_looks - 1), np.ravel(values)[-1])

@@ -8,7 +8,7 @@ from scipy.special import betainc
 
 from seqdesign.inference.binomial import Paths, active_share, crossing_probabilities, last_split
 from seqdesign.monitoring.boundaries import levels
-from seqdesign.monitoring.boundaries.lines import Held, Setting, ending_with_last
+from seqdesign.monitoring.boundaries.lines import Held, Setting
 from seqdesign.table import Array, Table
 
 
@@ -17,7 +17,19 @@ def _line(setting: Setting, bounds: Array | list[int]) -> Table:
 
 
 def given(setting: Setting, held: Held) -> Table:
-    return _keeping_its_error(setting, held, lambda _: np.array(setting.efficacy.case_split))
+    """Once a look has missed its count, each may spend what the plan had spent by then."""
+    planned, counts, share = setting.planned, setting.efficacy.case_split, setting.null_share
+    if held.events == planned:
+        return _line(setting, list(counts))
+    chances = crossing_probabilities(share, {}, dict(zip(planned, counts, strict=True)))[1]
+    totals = held.ending_with_last(tuple(np.cumsum(list(chances.values()))))
+    paths, bounds, so_far = Paths(share), [], 0.0
+    for k, (events, total) in enumerate(zip(held.events, totals, strict=True)):
+        paths.advance(events)
+        on_plan = held.events[: k + 1] == planned[: k + 1] and k + 1 < len(totals)
+        bounds.append(counts[k] if on_plan else paths.most_within(total - so_far + 1e-15))
+        so_far += paths.stop_at_most(bounds[-1])
+    return _line(setting, bounds)
 
 
 def from_spending(setting: Setting, held: Held) -> Table:
@@ -35,10 +47,10 @@ def from_posterior(setting: Setting, held: Held) -> Table:
     rule = setting.efficacy.posterior
     assert rule
 
-    def bounds(events: tuple[int, ...]) -> Array:
-        needed = 1 - (1 - ending_with_last(rule.above, len(events))) / setting.ways
+    def bounds(looks: Held) -> Array:
+        needed = 1 - (1 - looks.ending_with_last(rule.above)) / setting.ways
         (a, b), found = rule.prior, []
-        for n, threshold in zip(events, needed, strict=True):
+        for n, threshold in zip(looks.events, needed, strict=True):
             k = np.arange(n + 1)
             found.append(np.sum(betainc(a + k, b + n - k, setting.null_share) > threshold) - 1)
         return np.array(found)
@@ -57,15 +69,13 @@ def from_sprt(setting: Setting, held: Held) -> Table:
     return _line(setting, np.append(earlier, last_split(held.events, earlier, null, setting.alpha)))
 
 
-def _keeping_its_error(
-    setting: Setting, held: Held, bounds_at: Callable[[tuple[int, ...]], Array]
-) -> Table:
-    """A plan at given counts that is cut short ends with what is left of its own exact error."""
+def _keeping_its_error(setting: Setting, held: Held, bounds_at: Callable[[Held], Array]) -> Table:
+    """A plan at given counts that ends at another does so with what is left of its own exact error."""
     planned, share = setting.planned, setting.null_share
     if planned in ((), held.events):
-        return _line(setting, bounds_at(held.events))
-    bounds = bounds_at(planned)
+        return _line(setting, bounds_at(held))
+    bounds = bounds_at(Held.at(planned))
     chances = crossing_probabilities(share, {}, dict(zip(planned, bounds, strict=True)))[1]
-    earlier = bounds[: len(held.events) - 1]
+    earlier = bounds_at(held)[:-1]
     last = last_split(held.events, earlier, share, sum(chances.values()))
     return _line(setting, np.append(earlier, last))
