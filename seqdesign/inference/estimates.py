@@ -67,6 +67,14 @@ def estimate(
     return found.take(np.argsort(order))
 
 
+def estimate_from_totals(
+    events: Sequence[int], times: Sequence[float], test: str, level: float, null_ve: float
+) -> Table:
+    """``estimate`` of the rate ratio, from the control's events and person-time and the arm's."""
+    found = _rate_ratio(*np.array([events, times], float)[:, None, None])
+    return _with_test(found, Table.of(level=[level], null_ve=null_ve), Method("rate", test), 1.0)
+
+
 def at_level(found: Table, method: Method, level: float) -> Table:
     """Those results whose limits at another level need no data, with these limits."""
     found = found.take(np.flatnonzero(~_by_score(found, method)))
@@ -174,10 +182,13 @@ def _logrank(data: _Data, analyses: Table, method: Method) -> Table:
     return _counted(found[:2], log_ratio=found[2] / found[3], variance=1 / found[3])
 
 
-@np.errstate(divide="ignore", invalid="ignore")
 def _rate(data: _Data, analyses: Table, method: Method) -> Table:
+    return _rate_ratio(*data.exposure(analyses)[:2])
+
+
+@np.errstate(divide="ignore", invalid="ignore")
+def _rate_ratio(events: Array, weeks: Array) -> Table:
     """Mantel and Haenszel's rate ratio, with the variance of Greenland and Robins (1985)."""
-    events, weeks, _ = data.exposure(analyses)
     shares = np.nan_to_num(weeks / weeks.sum(axis=2, keepdims=True))
     control, active = (events * shares[:, :, ::-1]).sum(axis=1).T
     return _counted(

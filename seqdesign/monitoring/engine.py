@@ -5,6 +5,7 @@ first, many are estimated in one pass over each trial, and the earliest crossing
 """
 
 from collections import defaultdict
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -48,7 +49,8 @@ def monitor(trials: Trials, monitoring: Monitoring) -> Outcomes:
     return Outcomes(arms.sorted_by("trial", "arm"), looks, *analysis)
 
 
-def _monitor_batch(trials: Trials, monitoring: Monitoring) -> list[tuple[Table, Table]]:
+def arm_plans(trials: Trials, monitoring: Monitoring) -> Iterator[ArmPlan]:
+    """One for each comparison with the control."""
     layout = trials.layout
     # Stage 2 events can only time a high-efficacy rule's own looks, so are rarely worth sorting.
     own_looks = monitoring.high_efficacy and monitoring.high_efficacy.looks
@@ -61,12 +63,16 @@ def _monitor_batch(trials: Trials, monitoring: Monitoring) -> list[tuple[Table, 
         last_times(trials.offsets, trials.arm, trials.entry, trials.follow_up, everyone, horizon)[1]
         for horizon in (monitoring.stage1 or layout.follow_up, layout.follow_up)
     ]
-    results = []
     for arms in monitoring.comparisons(len(layout.active_arms)):
         stage1_end, last_exit = (times[:, [0, *arms]].max(axis=1) for times in exits)
-        plan = ArmPlan(monitoring, layout, arms, events.of_arms(0, *arms), stage1_end, last_exit)
-        ends, looks = _monitor_arm(trials, plan)
-        for arm in arms:  # those of a pool share its results
+        yield ArmPlan(monitoring, layout, arms, events.of_arms(0, *arms), stage1_end, last_exit)
+
+
+def _monitor_batch(trials: Trials, monitoring: Monitoring) -> list[tuple[Table, Table]]:
+    results = []
+    for plan in arm_plans(trials, monitoring):
+        ends, looks = monitor_arm(trials, plan)
+        for arm in plan.arms:  # those of a pool share its results
             results.append(
                 (
                     Table(ends, arm=np.full(ends.n_rows, arm)),
@@ -76,7 +82,8 @@ def _monitor_batch(trials: Trials, monitoring: Monitoring) -> list[tuple[Table, 
     return results
 
 
-def _monitor_arm(trials: Trials, plan: ArmPlan) -> tuple[Table, Table]:
+def monitor_arm(trials: Trials, plan: ArmPlan) -> tuple[Table, Table]:
+    """How the arm ends in each trial, and the looks that it had."""
     reviews, harm = plan.reviews(), plan.harm_times()
     end = _end_of_monitoring(plan, reviews)
     if plan.monitoring.group_sequential:

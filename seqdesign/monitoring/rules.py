@@ -35,6 +35,17 @@ class Analysis(NamedTuple):
     line: Mapping[str, Any]  # each broadcasts to a row for each trial and a column for each look
 
 
+def analyses_of(plan: Monitoring, name: str, line: Mapping[str, Any]) -> list[Analysis]:
+    """All that must cross at a look of the rule with this name and this line."""
+    rule, methods = plan.rules[name], [method_of(plan)]
+    if plan.estimand == "combined" and name == "non_efficacy":
+        methods.append(methods[0]._replace(estimand="cox"))
+    analyses = [Analysis(cohort, method, line) for cohort in rule.cohorts for method in methods]
+    for also in getattr(rule, "also", ()):
+        analyses.append(Analysis(also.cohort, methods[0], criterion_line(also)))
+    return analyses
+
+
 @dataclass(frozen=True)
 class Review:
     """One rule's looks. Arrays have a row for each trial and a column for each look."""
@@ -123,13 +134,7 @@ class ArmPlan:
         return found
 
     def _review(self, name: str, outcome: str, times: Array, **options: Any) -> Review:
-        plan, rule = self.monitoring, self.monitoring.rules[name]
-        methods, line = [method_of(plan)], self._line(name, times)
-        if plan.estimand == "combined" and name == "non_efficacy":
-            methods.append(methods[0]._replace(estimand="cox"))
-        analyses = [Analysis(cohort, method, line) for cohort in rule.cohorts for method in methods]
-        for also in getattr(rule, "also", ()):
-            analyses.append(Analysis(also.cohort, methods[0], criterion_line(also)))
+        analyses = analyses_of(self.monitoring, name, self._line(name, times))
         horizon = np.inf if name == "high_efficacy" else self.horizon
         return Review(name, outcome, times, analyses, horizon, **options)
 
@@ -155,7 +160,8 @@ class ArmPlan:
         line = {"split": np.where(counts > 0, split, np.nan)}
         for trials in plans.values():
             held = counts[trials[0]] >= 0
-            looks = Held(*(tuple(v[trials[0], held].tolist()) for v in (counts, progress)))
+            reached, counted = (tuple(v[trials[0], held].tolist()) for v in (counts, progress))
+            looks = Held(reached, counted)
             for column, values in bounds(self.setting, name, looks).items():
                 line.setdefault(column, np.full(times.shape, np.nan))[trials, : len(values)] = (
                     values

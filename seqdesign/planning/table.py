@@ -55,7 +55,8 @@ def rule_tables(outlook: Outlook) -> dict[str, Table]:
     """The rows of each rule that is applied at looks, efficacy first."""
     chances, exact = chances_of(outlook) if outlook.looks else {}, is_exact(outlook)
     return {
-        name: _table(outlook, name, chances.get(name), exact) for name in reversed(outlook.looks)
+        name: rule_table(outlook, name, chances.get(name), exact)
+        for name in reversed(outlook.looks)
     }
 
 
@@ -85,7 +86,7 @@ def harm_table(outlook: Outlook) -> Table:
     return Table.of(**{name: columns.get(name, math.nan) for name in COLUMNS})
 
 
-def _table(outlook: Outlook, name: str, chances: Array | None, exact: bool) -> Table:
+def rule_table(outlook: Outlook, name: str, chances: Array | None, exact: bool) -> Table:
     setting, rule, looks = outlook.setting, outlook.plan.rules[name], outlook.looks[name]
     line, on_counts = looks.line, outlook.plan.on_counts(rule)
     events = looks.events if on_counts else outlook.analysed_at(name)

@@ -70,7 +70,7 @@ def from_sprt(setting: Setting, held: Held) -> Table:
 
 
 def _keeping_its_error(setting: Setting, held: Held, bounds_at: Callable[[Held], Array]) -> Table:
-    """A plan at given counts that ends at another does so with what is left of its own exact error."""
+    """A plan that misses its given counts ends with what is left of its own exact error."""
     planned, share = setting.planned, setting.null_share
     if planned in ((), held.events):
         return _line(setting, bounds_at(held))
