@@ -31,6 +31,8 @@ _LIMITS = {
     "Events in a harm spending range or a case split": limits.EXACT_EVENTS,
     "Strata": limits.STRATA,
     "Kinds of case": limits.CASE_KINDS,
+    "Bytes in a real trial's data file": limits.DATA_BYTES,
+    "Rows in it": limits.DATA_ROWS,
     "Missed-dose probabilities": limits.MISSED_DOSE_VALUES,
 }
 

@@ -12,6 +12,7 @@ from pydantic import Field
 
 from seqdesign.spec import limits
 from seqdesign.spec.analyses import Ranking
+from seqdesign.spec.data import Data
 from seqdesign.spec.faults import NO_SUCH_KEY, Fault, StudyError, clash, plain, shown, suggestion
 from seqdesign.spec.model import Model
 from seqdesign.spec.scenario import AdaptiveScenario, Scenario
@@ -42,6 +43,9 @@ class Heading(Model):
         default_factory=dict,
         description="Dotted keys, each with a list of values. Every combination is a scenario.",
     )
+    data: Data | None = Field(
+        None, description="A real trial's data, for `seqdesign interim`. It changes no design."
+    )
 
     def _check_name(self) -> Iterator[Fault]:
         if self.name.lower() == "cache":
@@ -67,6 +71,7 @@ class Study:
     settings: tuple[dict[str, Any], ...]
     files: Mapping[str, str] = field(default_factory=dict)  # the text of each file it names
     notes: tuple[str, ...] = ()  # cautions about how its file was read
+    written: Any = None  # the scenario without the grid, if that is a whole one
 
     @property
     def name(self) -> str:
@@ -115,6 +120,7 @@ class Study:
         """The study as plain data, with every default filled in and every time in weeks."""
         heading, first = plain(self.heading), _as_data(self.scenarios[0])
         grid = heading.pop("grid")
+        heading.pop("data", None)  # it may say things by arm, and is no part of the design
         if not self.is_adaptive and len({s.monitoring.estimand for s in self.scenarios}) > 1:
             del first["monitoring"]["estimand"]  # the grid sets it, or decides its default
         return {**heading, **first, "grid": grid}
@@ -166,7 +172,8 @@ def build_study(data: Any, default_name: str = "study") -> Study:
         f"varies. {_dotted_cure(key, section)}"
         for key, section in nested.items()
     )
-    return Study(heading.model_copy(update={"grid": grid}), tuple(scenarios), settings, notes=notes)
+    heading, written = heading.model_copy(update={"grid": grid}), _attempt(model, base, [])
+    return Study(heading, tuple(scenarios), settings, notes=notes, written=written)
 
 
 def _dotted_cure(key: str, section: Any) -> str:
