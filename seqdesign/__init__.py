@@ -22,6 +22,7 @@ _HOMES = {
     "load_study": "store.study_files",
     "monitor": "monitoring.engine",
     "open_results": "store.results",
+    "participants_for_events": "sizing.accrual",
     "per_protocol_power": "characteristics.per_protocol",
     "rank": "characteristics.ranking",
     "sample_size": "sizing.search",
@@ -41,6 +42,7 @@ __all__ = [
     "load_study",
     "monitor",
     "open_results",
+    "participants_for_events",
     "per_protocol_power",
     "rank",
     "sample_size",
@@ -55,6 +57,7 @@ if TYPE_CHECKING:
     from seqdesign.monitoring.outcomes import Outcomes
     from seqdesign.planning.table import boundaries
     from seqdesign.simulation.generator import simulate
+    from seqdesign.sizing.accrual import participants_for_events
     from seqdesign.sizing.search import sample_size
     from seqdesign.spec.faults import Caution, StudyError
     from seqdesign.spec.scenario import Scenario

@@ -1,50 +1,70 @@
-"""``seqdesign size``: find the sample size, and save its power curve."""
+"""``seqdesign size``: find the sample size, and save its curve."""
 
 import sys
+import warnings
 from argparse import Namespace
+from dataclasses import replace
 
 from seqdesign.cli.scenarios import chosen_scenario
 from seqdesign.report.content import Figure, Panel, Series
 from seqdesign.report.drawing import draw
-from seqdesign.report.text import to_csv
-from seqdesign.sizing.answer import SampleSize
+from seqdesign.report.text import printable, to_csv
+from seqdesign.sizing.accrual import participants_for_events
+from seqdesign.sizing.answer import Accrual, SampleSize
 from seqdesign.sizing.search import sample_size
-from seqdesign.spec.faults import StudyError
+from seqdesign.spec.faults import Caution, StudyError
+from seqdesign.spec.scenario import Scenario
 from seqdesign.store.atomic import replacing, write_text
 from seqdesign.store.cache import RESULTS
 from seqdesign.store.study_files import read_study
-from seqdesign.wording import percent
+from seqdesign.wording import EFFECT_KEYS, percent
 
 
 def main(options: Namespace) -> int:
     study = read_study(options.study)
     if study.is_adaptive:
         raise StudyError("is adaptive. Put its size among the arguments in a grid.", options.study)
-    scenario = study.scenarios[chosen_scenario(study, options.scenario, ["trial.ve", "n_trials"])]
-    answer = sample_size(
-        scenario,
-        options.ve,
-        options.power,
-        arm=options.arm,
-        n_trials=options.n_trials,
-        progress=lambda line: print(line, file=sys.stderr, flush=True),
-    )
-    print(answer)
+    ignored = ["n_trials", *(EFFECT_KEYS if options.ve or options.ratio else ())]
+    scenario = study.scenarios[chosen_scenario(study, options.scenario, ignored)]
+    with warnings.catch_warnings(action="ignore", category=Caution):
+        answer = _answer(scenario, options)
+    print(replace(answer, noun=printable(study.noun)))
     if len(answer.curve):
-        stem = RESULTS / study.name / "size" / "power_curve"
+        stem = RESULTS / study.name / "size" / f"{answer.measure}_curve"
         write_text(stem.with_suffix(".csv"), to_csv(answer.curve.to_dict("records")))
         with replacing(stem.with_suffix(".png")) as png, replacing(stem.with_suffix(".pdf")) as pdf:
             draw(_figure(answer), {"png": png, "pdf": pdf})
-        print(f"\nPower curve: {stem}.png, .pdf and .csv")
+        print(f"\n{answer.measure.capitalize()} curve: {stem}.png, .pdf and .csv", flush=True)
+    for caution in (*study.notes, *answer.cautions):
+        print(f"Warning: {caution}", file=sys.stderr)
     return 0
 
 
-def _figure(answer: SampleSize) -> Figure:
-    size, power, error = (answer.curve[name] for name in ("size", "power", "mc_se"))
-    label = "Power, with 95% Monte Carlo intervals"
-    curve = Series(label, size.tolist(), (100 * power).tolist(), (196 * error).tolist())
+def _answer(scenario: Scenario, options: Namespace) -> SampleSize | Accrual:
+    shared = {name: getattr(options, name) for name in ("ve", "ratio", "arm", "n_trials")}
+    shared["progress"] = lambda line: print(line, file=sys.stderr, flush=True)
+    if not (options.events or options.by or options.probability):
+        return sample_size(scenario, power=options.power or 0.9, **shared)
+    if options.power:
+        raise StudyError(
+            "--power cannot go with --events, --by or --probability. Find the event target "
+            "first, and then the participants who give it."
+        )
+    if not (options.events and options.by):
+        raise StudyError("Give both --events and --by, as in --events 110 --by '4 years'.")
+    return participants_for_events(
+        scenario, options.events, options.by, options.probability or 0.9, **shared
+    )
+
+
+def _figure(answer: SampleSize | Accrual) -> Figure:
+    size, chance, error = (answer.curve[name] for name in ("size", answer.measure, "mc_se"))
+    name, simulated = answer.measure.capitalize(), answer.method == "simulated"
+    label = f"{name}, {'with 95% Monte Carlo intervals' if simulated else answer.method}"
+    errors = (196 * error).tolist() if simulated else []
+    curve = Series(label, size.tolist(), (100 * chance).tolist(), errors)
     ends = [size.min(), size.max()]
     target = Series(f"Target: {percent(answer.target)}", ends, [100 * answer.target] * 2)
     marks = [(float(answer.size), f"{answer.size:,}")] if answer.size else []
     panel = Panel("", [curve, target], marks=marks)
-    return Figure("", "", "curves", answer.unit.capitalize(), "Power (%)", [panel])
+    return Figure("", "", "curves", answer.unit.capitalize(), f"{name} (%)", [panel])

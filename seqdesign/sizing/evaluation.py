@@ -1,25 +1,23 @@
 """The power of one design, by simulation under its whole monitoring plan."""
 
-import os
-from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
 
 from seqdesign.characteristics.montecarlo import Summary, mean, proportion
-from seqdesign.inference.intervals import Estimates
+from seqdesign.characteristics.power import unconditional_power
 from seqdesign.monitoring import outcomes as outcome
 from seqdesign.monitoring.censoring import closing_times
 from seqdesign.monitoring.engine import monitor
-from seqdesign.simulation.generator import generate
-from seqdesign.sizing.scaling import power_test
+from seqdesign.planning.sampling import sample
 from seqdesign.spec.scenario import Scenario
 from seqdesign.table import Table
-from seqdesign.trials import batch_ranges
+from seqdesign.trials import Trials
 
 
 class Evaluation(NamedTuple):
     power: Summary
+    harmed: Summary
     stopped_early: Summary  # for harm, or for non-efficacy at an interim look
     target_missed: Summary  # follow-up ended before the last efficacy look
     decision_time: Summary
@@ -27,23 +25,22 @@ class Evaluation(NamedTuple):
 
 
 def evaluate(scenario: Scenario, arm: int, seed: int, numbers: range) -> Evaluation:
-    plan = scenario.monitoring
+    plan, power = scenario.monitoring, scenario.analyses.power
 
-    def run(batch: range) -> Table:
-        trials = generate(scenario.trial, seed, batch)
+    def run(trials: Trials) -> Table:
         arms = monitor(trials, plan).arms
-        exits = closing_times(trials, arms, plan.stage1)["last_exit"].reshape(len(batch), -1)
-        return Table(arms.take(arms["arm"] == arm), duration=exits.max(axis=1))
+        exits = closing_times(trials, arms, plan.stage1)["last_exit"].reshape(len(trials), -1)
+        ends = Table(arms.take(arms["arm"] == arm), duration=exits.max(axis=1))
+        if plan.efficacy or not power:
+            return Table(ends, success=np.isin(ends["outcome"], outcome.ANY_EFFICACY))
+        first = power.model_copy(update={"null_ve": power.null_ve[:1], "cohorts": ()})
+        needed = trials if first.needs_trials(plan) else None
+        return Table(ends, success=unconditional_power(ends, plan, first, needed)["success"])
 
-    # The compiled loops release the interpreter's lock, so threads use several cores.
-    with ThreadPoolExecutor(min(4, os.cpu_count() or 1)) as pool:
-        ends = Table.stack(pool.map(run, batch_ranges(numbers, sum(scenario.trial.sizes))))
-    if test := power_test(scenario):
-        success = Estimates.from_table(ends).rejects(*test)
-    else:
-        success = np.isin(ends["outcome"], outcome.ANY_EFFICACY)
+    ends = sample(scenario.trial, seed, numbers, run)
     return Evaluation(
-        proportion(success),
+        proportion(ends["success"]),
+        proportion(ends["outcome"] == outcome.HARM),
         proportion(np.isin(ends["outcome"], (outcome.HARM, outcome.NON_EFFICACY_INTERIM))),
         proportion(~ends["target_reached"]),
         mean(ends["time"]),

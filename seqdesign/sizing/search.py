@@ -1,44 +1,42 @@
-"""Search for the smallest size on shared random numbers, and confirm it on fresh ones."""
+"""The smallest trial with a given power: calculated where that is safe, and else simulated."""
 
-import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
-from statistics import NormalDist
+import warnings
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
-import numpy as np
-import pandas as pd
-from pydantic import Field
-
+from seqdesign.audit.auditing import Design
+from seqdesign.audit.overspending import in_words as error_in_words
+from seqdesign.characteristics.montecarlo import Summary
+from seqdesign.inference.approximations import events_for_power
+from seqdesign.planning.errors import Error, simulated_false_efficacy
+from seqdesign.planning.outlook import Outlook
+from seqdesign.sizing import hypothesis
 from seqdesign.sizing.answer import SampleSize
+from seqdesign.sizing.calculation import Calculation, error_with_futility
+from seqdesign.sizing.curves import Calculated, Curve, Simulated, agrees
 from seqdesign.sizing.evaluation import Evaluation, evaluate
-from seqdesign.sizing.scaling import Scale, with_ve
-from seqdesign.spec.faults import StudyError, clash
-from seqdesign.spec.replication import Replication
+from seqdesign.sizing.question import PowerQuestion, Progress, alone
+from seqdesign.sizing.scaling import EventTarget, scale_of
+from seqdesign.spec.faults import Caution
 from seqdesign.spec.scenario import Scenario
-from seqdesign.spec.values import Confidence, Count, Efficacy, Many
-from seqdesign.wording import chance, percent
+from seqdesign.spec.study import Study
+from seqdesign.wording import chance, percent, rate_of
 
-_RESOLUTION = 0.004  # of the size; far finer than its Monte Carlo range
-_CURVE = (0.5, 0.8, 1.25)
-
-
-class _Question(Replication):
-    ve: Many[Efficacy] = Field(min_length=1)
-    power: Confidence
-    arm: Count
+_MOST_HARMED = 0.002  # of the trials; the calculation leaves harm stops out
 
 
 def sample_size(
     scenario: Scenario,
-    ve: float | Sequence[float],
-    power: float,
+    ve: float | Sequence[float] | None = None,
+    power: float = 0.9,
     *,
+    ratio: float | Sequence[float] | None = None,
     arm: int = 1,
     n_trials: int = 4000,
     seed: int | None = None,
-    progress: Callable[[str], object] | None = None,
+    progress: Progress = None,
 ) -> SampleSize:
-    """The smallest trial with this unconditional power under the whole monitoring plan.
+    """The smallest trial with this chance of efficacy under the whole monitoring plan.
 
     The allocation ratio and the enrollment period are kept. If efficacy is tested at event counts,
     the participants and the information fractions are kept, and the event target is found.
@@ -47,146 +45,222 @@ def sample_size(
     ----------
     scenario
         One of a study's ``scenarios``.
-    ve
-        The true VE of every active arm, or of each.
+    ve, ratio
+        The true VE, or ratio to the control, of every active arm or of each. By default, the
+        scenario's.
     power
         The power wanted.
     arm
         The active arm whose power counts.
     n_trials
-        Trials for each size tried. Four times as many halve the Monte Carlo range.
+        Trials for each size simulated. Four times as many halve the Monte Carlo range.
     seed
         By default, the scenario's.
     progress
-        Called with a line of text for each size tried; ``print`` will do.
+        Called with a line of text for each size simulated; ``print`` will do.
+
+    Warns
+    -----
+    Caution
+        For each thing that is likely to mislead in the design at the size found.
     """
-    if not isinstance(scenario, Scenario):
-        raise StudyError("A size needs a scenario with a `trial` section: study.scenarios[0].")
-    seed = scenario.seed if seed is None else seed
-    asked = _Question.parse(
-        {"ve": ve, "power": power, "arm": arm, "n_trials": n_trials, "seed": seed}
+    asked, scenario = PowerQuestion.about(
+        scenario, ve=ve, ratio=ratio, power=power, arm=arm, n_trials=n_trials, seed=seed
     )
-    ves = list(asked.ve * (len(scenario.trial.ve) if len(asked.ve) == 1 else 1))
-    if asked.arm > len(ves):
-        raise StudyError([clash("arm", arm, f"must be an active arm, from 1 to {len(ves)}.")])
-    return _Search(Scale(with_ve(scenario, ves)), asked, progress).answer()
+    answer = _Search(scenario, asked, progress).answer()
+    for caution in answer.cautions:
+        warnings.warn(caution, Caution, stacklevel=2)
+    return answer
 
 
-@dataclass
 class _Search:
-    scale: Scale
-    asked: _Question
-    progress: Callable[[str], object] | None
-    tried: dict[int, Evaluation] = field(default_factory=dict)
+    def __init__(self, scenario: Scenario, asked: PowerQuestion, progress: Progress) -> None:
+        self.asked, self.arm, self.progress = asked, asked.arm, progress or (lambda _: None)
+        self.outlook = Outlook(hypothesis.tested(scenario), asked.arm)
+        self.rule, self.scale = self.outlook.setting.efficacy, scale_of(scenario)
+        self.evaluations: dict[int, Evaluation] = {}
+        self.simulated = Simulated(self.scale, asked.power, self._simulate)
+        self.notes: list[str] = []
 
     def answer(self) -> SampleSize:
-        null_ve, ve = self.scale.test[0], self.scale.base.trial.ve[self.asked.arm - 1]
-        if ve <= null_ve:
-            return self._result(
-                f"A true VE of {percent(ve)} is not above the null value of {percent(null_ve)}."
-            )
-        if not self._find_enough():
-            return self._result(self._why_capped())
-        step = self._narrow()
-        for factor in _CURVE:
-            self.power(self._clipped(step * factor))
-        while (smaller := self._narrow()) < step:  # the curve found a smaller size that will do
-            step = smaller
+        if self.outlook.null_is_true:
+            truth, null = hypothesis.truth(self.outlook, self.arm), rate_of(self.rule, self.rule.ve)
+            side = "below the margin, which is" if self.rule.margin else "above the null value,"
+            self.notes.append(f"The truth, {truth}, is not {side} {null}.")
+            return self._result(self.simulated, self.scale.base)
+        start = self._approximate_step()
+        if not isinstance(self.scale, EventTarget):
+            return self._by_simulation(self.simulated.smallest(start))
 
-        scenario, n, arm = self.scale.at(step), self.asked.n_trials, self.asked.arm
-        inert = [null_ve if k == arm else v for k, v in enumerate(scenario.trial.ve, start=1)]
-        confirmed, null = (
-            evaluate(design, arm, self.asked.seed, range(n, 2 * n))
-            for design in (scenario, with_ve(scenario, inert))
+        calculation = Calculation(self.scale, self.arm, start)
+        curve = Calculated(self.scale, self.asked.power, calculation.power)
+        step = curve.smallest(start, calculation.reach)
+        if step and (answer := self._by_calculation(calculation, curve, step)):
+            return answer
+        step = self.simulated.smallest(step or start)
+        if step and calculation.is_saw_toothed:
+            step = self.simulated.past_the_teeth(step, curve, calculation.reach)
+        return self._by_simulation(step)
+
+    def _approximate_step(self) -> int:
+        """From the events that a single test needs, and the events that the design yields."""
+        outlook, setting, looks = self.outlook, self.outlook.setting, self.rule.looks
+        if not outlook.estimand > self.rule.ve:  # there are no events to tell it from
+            return self.scale.clipped(self.scale.given_step)
+        needed = events_for_power(
+            outlook.estimand, self.rule.ve, setting.share, setting.alpha, self.asked.power
         )
-        span, notes = self._range(step), []
+        if not isinstance(self.scale, EventTarget):
+            needed *= self.scale.given_step / outlook.events(outlook.analysed, outlook.last_week)
+        elif looks and looks.control_events:
+            needed *= (1 - setting.share) / (1 - setting.share * outlook.estimand)
+        return self.scale.clipped(needed)
+
+    def _simulate(self, step: int) -> Summary:
+        asked, scale = self.asked, self.scale
+        found = self.evaluations[step] = evaluate(
+            scale.at(step), self.arm, asked.seed, asked.shared
+        )
+        power = percent(found.power.estimate, 1)
+        self.progress(f"Tried {scale.size(step):,} {scale.unit}: power {power}")
+        return found.power
+
+    def _confirm(self, scenario: Scenario) -> Evaluation:
+        return evaluate(scenario, self.arm, self.asked.seed, self.asked.fresh)
+
+    def _by_calculation(
+        self, calculation: Calculation, curve: Curve, step: int
+    ) -> SampleSize | None:
+        scenario, power = self.scale.at(step), curve.at(step)
+        null = hypothesis.under_the_null(scenario, self.arm)
+        if not calculation.is_trusted(scenario, null):
+            return None
+        self.progress(f"Calculated {step:,} events: power {percent(power, 1)}. Confirming it.")
+        confirmed = self._confirm(scenario)
+        if confirmed.harmed.estimate > _MOST_HARMED:
+            return None
+        if not agrees(confirmed.power, power):
+            self.notes.append(
+                f"The calculation gave {step:,} events, with {percent(power, 1)} power, but "
+                f"simulation found {chance(*confirmed.power[:2])} there, so sizes were simulated."
+            )
+            return None
+        drifted = calculation.power_with_drift(scenario)
+        if drifted < min(self.asked.power, power - 0.001):
+            self.notes.append(
+                "The calculation takes the numbers at risk to stay in the planned ratio. As they "
+                f"drift from it in this trial, the power is about {percent(drifted, 1)}."
+            )
+        method = "exact" if calculation.is_exact(scenario) else "calculated"
+        return self._found(curve, step, confirmed, method)
+
+    def _by_simulation(self, step: int | None) -> SampleSize:
+        if step is None:
+            best = max(sorted(self.evaluations), key=self.simulated.at)
+            self.notes.append(self._why_capped(best))
+            scenario = self.scale.at(best)
+            cautions = tuple(alone(scenario).cautions())
+            return replace(self._result(self.simulated, scenario), cautions=cautions)
+        confirmed = self._confirm(self.scale.at(step))
         if confirmed.power.estimate + 1.96 * confirmed.power.mc_se < self.asked.power:
-            notes.append(
+            self.notes.append(
                 "The fresh trials fall short of the target. Take a size from the top of the "
                 "range, or search again with more trials."
             )
-        if confirmed.target_missed.estimate >= 0.01:
-            notes.append(
-                f"{chance(*confirmed.target_missed[:2])} of trials never reach the last look."
-            )
+        return self._found(self.simulated, step, confirmed, "simulated")
+
+    def _found(self, curve: Curve, step: int, confirmed: Evaluation, method: str) -> SampleSize:
+        scenario = self.scale.at(step)
+        self.notes += self._remarks(curve, step, confirmed)
+        study, null = alone(scenario), hypothesis.under_the_null(scenario, self.arm)
+        unbound = _nonbinding_error(scenario, self.arm)
+        # A case split's error is not exact if the numbers at risk drift, and is then simulated.
+        sure = "exact" if scenario.monitoring.on_counts(self.rule) else "calculated"
+        error = None
+        if null and unbound and method != "simulated" and unbound.method == sure:
+            error = Summary(error_with_futility(Outlook(null, self.arm)), 0.0, 0)
+        elif null:
+            error = self._confirm(null).power
         return replace(
-            self._result(" ".join(notes)),
+            self._result(curve, scenario),
             size=self.scale.size(step),
-            range=span,
+            range=curve.range(step),
             scenario=scenario,
             power=confirmed.power,
-            type_one_error=null.power,
+            type_one_error=error,
             decision_time=confirmed.decision_time,
             duration=confirmed.duration,
+            method=method,
+            nonbinding_error=unbound if null else None,
+            cautions=(*self._overspending(study, unbound, error), *study.cautions()),
         )
 
-    def power(self, step: int) -> float:
-        if step not in self.tried:
-            asked, scale = self.asked, self.scale
-            shared = range(asked.n_trials)
-            self.tried[step] = evaluate(scale.at(step), asked.arm, asked.seed, shared)
-            if self.progress:
-                found = percent(self.tried[step].power.estimate, 1)
-                self.progress(f"Tried {scale.size(step):,} {scale.unit}: power {found}")
-        return self.tried[step].power.estimate
+    def _remarks(self, curve: Curve, step: int, confirmed: Evaluation) -> Iterator[str]:
+        size, unit = self.scale.size, self.scale.unit
+        if (first := min(filter(curve.is_enough, curve.tried))) < step:
+            dip = min((s for s in curve.tried if first < s < step), key=curve.at)
+            yield (
+                f"Power is saw-toothed: {size(first):,} {unit} give {percent(curve.at(first), 1)}, "
+                f"but {size(dip):,} give only {percent(curve.at(dip), 2)}. It stays at the target "
+                f"from {size(step):,} on."
+            )
+        if step == self.scale.steps.start > 1:
+            yield "These looks allow no smaller target. Start them sooner, or space them out."
+        if confirmed.target_missed.estimate >= 0.01:
+            yield f"{chance(*confirmed.target_missed[:2])} of trials never reach the last look."
 
-    def _clipped(self, step: float) -> int:
-        return min(max(round(step), self.scale.steps.start), self.scale.steps[-1])
+    def _overspending(
+        self, study: Study, unbound: Error | None, error: Summary | None
+    ) -> Iterator[str]:
+        """What the audit lets pass: a small exact excess, or one that only these trials show."""
+        alpha, plan = self.outlook.setting.alpha, self.scale.base.monitoring
+        if study.audit.overspends():
+            return
+        if unbound and unbound.method == "exact" and unbound.chance > alpha * (1 + 1e-9):
+            found, cure = error_in_words(unbound), "Make the boundary stricter"
+        elif error and error.estimate > 1.15 * alpha and error.n_trials:
+            if agrees(error, alpha):
+                return
+            found, cure = chance(*error[:2]), "Use estimand: rate with test: exact"
+        else:
+            return
+        yield (
+            f"{'monitoring.efficacy' if plan.efficacy else 'analyses.power'}: at this size the "
+            f"type I error is {found}, above the stated {percent(alpha)}. {cure}, or state the "
+            "error that is meant in alpha."
+        )
 
-    def _find_enough(self) -> bool:
-        """Grow from the approximation until the power is reached, or has stopped growing."""
-        step = self.scale.approximate_step(self.asked.arm, self.asked.power, self.asked.seed)
-        best, stalls, growth = -1.0, 0, 1.3
-        while (power := self.power(step)) < self.asked.power:
-            stalls = stalls + 1 if power < best + 0.002 else 0
-            if stalls == 2 or step == self.scale.steps[-1]:
-                return False
-            step, best, growth = self._clipped(step * growth + 1), max(best, power), 2.0
-        return True
-
-    def _narrow(self) -> int:
-        """Close in on the smallest step that is enough. Probit power is near linear in its root."""
-
-        def probit(power: float) -> float:
-            return NormalDist().inv_cdf(min(max(power, 1e-4), 1 - 1e-4))
-
-        while True:
-            high = min(step for step in self.tried if self.power(step) >= self.asked.power)
-            low = max((step for step in self.tried if step < high), default=None)
-            if high == self.scale.steps.start or (low and high - low <= max(1, _RESOLUTION * high)):
-                return high
-            if low is None:
-                self.power(self._clipped(min(high - 1, 0.75 * high)))
-                continue
-            below, above = probit(self.power(low)), probit(self.power(high))
-            part = (probit(self.asked.power) - below) / (above - below) if above > below else 0.5
-            part = min(max(part, 0.15), 0.85)
-            guess = ((1 - part) * math.sqrt(low) + part * math.sqrt(high)) ** 2
-            self.power(min(max(round(guess), low + 1), high - 1))
-
-    def _range(self, step: int) -> tuple[int, int | None]:
-        """The sizes at which the curve is 1.96 standard errors below and above the target."""
-        target = self.asked.power
-        margin = 1.96 * math.sqrt(target * (1 - target) / self.asked.n_trials)
-        # Points close to the answer differ mostly by noise, so the slope comes from the wider ones.
-        steps = sorted({step, *(s for s in self.tried if not 0.85 < s / step < 1.15)})
-        powers = np.maximum.accumulate([self.power(s) for s in steps])
-        low, high = np.interp([target - margin, target + margin], powers, steps)
-        top = self.scale.size(max(step, math.ceil(high))) if powers[-1] >= target + margin else None
-        return self.scale.size(min(step, math.floor(low))), top
-
-    def _why_capped(self) -> str:
-        step = max(sorted(self.tried), key=self.power)
-        best, last = self.tried[step], self.tried[max(self.tried)]
+    def _why_capped(self, step: int) -> str:
+        best, last = self.evaluations[step], self.evaluations[max(self.evaluations)]
         found = f"The most found is {chance(*best.power[:2])}, at {self.scale.size(step):,}."
         if last.stopped_early.estimate > 1 - self.asked.power:
             return (
                 f"{found} Even at the largest size tried, {chance(*last.stopped_early[:2])} of "
                 "trials stop for harm or non-efficacy. Start those rules later, or loosen them."
             )
+        if self.rule.min_ve is not None and self.outlook.estimand <= self.rule.min_ve + 0.01:
+            return f"{found} The estimate must reach min_ve, and the truth is hardly above that."
+        if self.rule.looks and self.rule.looks.whichever == "first":
+            return f"{found} Too few events come by the looks' times. Enroll more, or look later."
+        if self.rule.also:
+            found += " Check that the criteria under `also` can be met. If they can:"
         return f"{found} The trial yields too few events. Enroll more people or follow them longer."
 
-    def _result(self, reason: str) -> SampleSize:
-        rows = [(self.scale.size(step), *self.tried[step].power) for step in sorted(self.tried)]
-        curve = pd.DataFrame(rows, columns=["size", "power", "mc_se", "n_trials"])
-        return SampleSize(self.scale.unit, self.asked.power, self.scale.test[0], curve, reason)
+    def _result(self, curve: Curve, scenario: Scenario) -> SampleSize:
+        return SampleSize(
+            self.scale.unit,
+            self.asked.power,
+            self.rule.ve,
+            curve.to_pandas("power"),
+            " ".join(self.notes),
+            hypothesis=hypothesis.in_words(scenario, self.arm),
+            noun=alone(scenario).noun,
+        )
+
+
+def _nonbinding_error(scenario: Scenario, arm: int) -> Error | None:
+    """As the audit finds it, with no stop for futility or harm."""
+    if not scenario.monitoring.efficacy:
+        return None
+    design = Design(scenario, arm, [])
+    return simulated_false_efficacy(design.null) if design.is_unsure else design.error
