@@ -6,6 +6,7 @@ import math
 import numpy as np
 import pandas as pd
 import pytest
+import released_adaptive
 from builders import example, within_errors
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -74,6 +75,17 @@ def test_the_control_gets_exactly_its_share_where_trialsimulator_gives_it_a_thir
     assert in_listed_order.std() == pytest.approx(REFERENCE["n_control"]["sd"], abs=0.02)
 
 
+@pytest.mark.parametrize("spacing", ["even", "poisson"])
+def test_a_design_of_the_first_release_gives_the_trials_that_it_gave_then(spacing):
+    recorded = json.loads(released_adaptive.RECORD.read_text())[spacing]
+    found = released_adaptive.results(spacing)
+    assert list(found) == list(recorded)
+    for name, values in recorded.items():
+        near = {"rel": 1e-12, "abs": 1e-8}  # Cox's iterations end within 1e-10 of the log ratio
+        close = [v if isinstance(v, str | bool) else pytest.approx(v, **near) for v in values]
+        assert found[name] == close, name
+
+
 def test_milestones_fire_in_order_of_time_and_lock_exactly_their_count():
     trial = played(
         ("late", ad.events("y", 90, arms=["a", "c"])),
@@ -81,7 +93,7 @@ def test_milestones_fire_in_order_of_time_and_lock_exactly_their_count():
         ("early", ad.enrolled(20, arms="b")),
         ("date", ad.calendar(2)),
     )
-    assert list(trial._fired) == ["date", "early", "read", "late"]
+    assert list(trial._course.fired) == ["date", "early", "read", "late"]
     assert len(trial.locked_data("date")) == 10
     assert (trial.locked_data("early")["arm"] == "b").sum() == 20
     assert trial.locked_data("read")["r"].count() == 100

@@ -60,3 +60,18 @@ def unknown(what: str, name: Any, known: Iterable[str]) -> ValueError:
     known = list(map(str, known))
     cure = suggestion(str(name), known) if known else "There is none."
     return ValueError(f"There is no {what} {name!r}. {cure}")
+
+
+def listed(given: Any) -> tuple[Any, ...]:
+    """One name may stand for a list of one."""
+    return (given,) if isinstance(given, str) or not isinstance(given, Iterable) else tuple(given)
+
+
+def between(name: str, value: Any, high: float, example: float) -> None:
+    if not isinstance(value, numbers.Real) or not 0 < float(value) < high:
+        raise ValueError(f"{name} = {value!r}: must be between 0 and {high:g}, such as {example}.")
+
+
+def choice(name: str, value: Any, known: Sequence[str]) -> None:
+    if value not in known:
+        raise unknown(name, value, known)

@@ -1,27 +1,26 @@
 """What a milestone waits for."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from seqdesign.adaptive import arguments
-
-if TYPE_CHECKING:
-    from seqdesign.adaptive.participants import Participants
+from seqdesign.adaptive.baseline import Levels, Subgroup, Where
+from seqdesign.adaptive.participants import Participants
 
 
 class Condition(ABC):
     """Combine conditions with ``&`` (both hold) and ``|`` (either holds)."""
 
     @abstractmethod
-    def _time(self, people: "Participants") -> float:
+    def first_time(self, people: Participants) -> float:
         """When it first holds if nothing changes; infinity for never."""
 
-    def _counts(self) -> Iterator["_Count"]:
-        return iter(())
+    @abstractmethod
+    def check(self, kinds: Mapping[str, str], levels: Levels) -> None:
+        """Refuse an endpoint or a covariate that the design does not have."""
 
     def __and__(self, other: "Condition") -> "Condition":
         return _Joined(self, other, "and") if isinstance(other, Condition) else NotImplemented
@@ -39,13 +38,13 @@ class _Joined(Condition):
     right: Condition
     word: str
 
-    def _time(self, people: "Participants") -> float:
-        times = self.left._time(people), self.right._time(people)
+    def first_time(self, people: Participants) -> float:
+        times = self.left.first_time(people), self.right.first_time(people)
         return max(times) if self.word == "and" else min(times)
 
-    def _counts(self) -> Iterator["_Count"]:
-        yield from self.left._counts()
-        yield from self.right._counts()
+    def check(self, kinds: Mapping[str, str], levels: Levels) -> None:
+        self.left.check(kinds, levels)
+        self.right.check(kinds, levels)
 
     def __str__(self) -> str:
         sides = (f"({c})" if isinstance(c, _Joined) else str(c) for c in (self.left, self.right))
@@ -56,8 +55,11 @@ class _Joined(Condition):
 class _Calendar(Condition):
     time: float
 
-    def _time(self, people: "Participants") -> float:
+    def first_time(self, people: Participants) -> float:
         return self.time
+
+    def check(self, kinds: Mapping[str, str], levels: Levels) -> None:
+        """It suits any design."""
 
     def __str__(self) -> str:
         return f"time {self.time:g}"
@@ -69,28 +71,52 @@ class _Count(Condition):
     endpoint: str | None
     n: int
     arms: tuple[str, ...] | None
+    subgroup: Subgroup | None
+    lag: float
 
-    def _time(self, people: "Participants") -> float:
-        times = people.entry if self.endpoint is None else people.observed_at(self.endpoint)
-        times = times[people.in_arms(self.arms)]
-        return (
-            float(np.partition(times, self.n - 1)[self.n - 1]) if len(times) >= self.n else np.inf
-        )
+    def first_time(self, people: Participants) -> float:
+        counted = people.in_arms(self.arms)
+        if self.subgroup:
+            counted &= self.subgroup.members(people.baseline)
+        times = people.observed_at(self.endpoint, self.lag) if self.endpoint else people.entry
+        times = times[counted]
+        if len(times) < self.n:
+            return np.inf
+        times.partition(self.n - 1)
+        return float(times[self.n - 1])
 
-    def _counts(self) -> Iterator["_Count"]:
-        yield self
+    def check(self, kinds: Mapping[str, str], levels: Levels) -> None:
+        if self.subgroup:
+            self.subgroup.check(levels)
+        if self.endpoint is not None:
+            arguments.choice("endpoint", self.endpoint, list(kinds))
+            if (kind := kinds[self.endpoint]) != self.what:
+                raise ValueError(f"{self.endpoint!r} has {kind}. Use {kind}(...).")
 
     def __str__(self) -> str:
         what = f"{self.what} of {self.endpoint}" if self.endpoint else self.what
-        return f"{self.n:,} {what} in {', '.join(self.arms) if self.arms else 'the open arms'}"
+        lag = f" more than {self.lag:g} after entry" if self.lag else ""
+        arms = ", ".join(self.arms) if self.arms else "the open arms"
+        return f"{self.n:,} {what}{lag} in {arms}" + (
+            f" where {self.subgroup}" if self.subgroup else ""
+        )
 
 
-def _count(what: str, endpoint: str | None, n: int, arms: Sequence[str] | None) -> Condition:
-    named = None if arms is None else (arms,) if isinstance(arms, str) else tuple(arms)
+def _count(
+    what: str,
+    endpoint: str | None,
+    n: int,
+    arms: Sequence[str] | None,
+    where: Where | None,
+    lag: float = 0.0,
+) -> Condition:
+    named = None if arms is None else arguments.listed(arms)
     if named == ():
         raise ValueError("arms is empty. Name some, or leave it out to count all open arms.")
     arguments.names("Arm", named or ())
-    return _Count(what, endpoint, arguments.count("n", n), named)
+    arguments.number("lag", lag, 0)
+    subgroup = None if where is None else Subgroup(where)
+    return _Count(what, endpoint, arguments.count("n", n), named, subgroup, lag)
 
 
 def calendar(t: float) -> Condition:
@@ -99,16 +125,31 @@ def calendar(t: float) -> Condition:
     return _Calendar(float(t))
 
 
-def enrolled(n: int, *, arms: Sequence[str] | None = None) -> Condition:
-    """Holds once ``n`` people have entered the named arms, or by default those now open."""
-    return _count("enrolled", None, n, arms)
+def enrolled(n: int, *, arms: Sequence[str] | None = None, where: Where | None = None) -> Condition:
+    """Holds once ``n`` people have entered the named arms, or by default those now open.
+
+    With ``where``, only that subgroup counts.
+    """
+    return _count("enrolled", None, n, arms, where)
 
 
-def events(endpoint: str, n: int, *, arms: Sequence[str] | None = None) -> Condition:
-    """Holds once ``n`` events of a time-to-event endpoint have been observed in those arms."""
-    return _count("events", endpoint, n, arms)
+def events(
+    endpoint: str,
+    n: int,
+    *,
+    arms: Sequence[str] | None = None,
+    where: Where | None = None,
+    lag: float = 0.0,
+) -> Condition:
+    """Holds once ``n`` events of a time-to-event endpoint have been observed in those arms.
+
+    With a ``lag``, only events more than that long after entry count.
+    """
+    return _count("events", endpoint, n, arms, where, lag)
 
 
-def readouts(endpoint: str, n: int, *, arms: Sequence[str] | None = None) -> Condition:
+def readouts(
+    endpoint: str, n: int, *, arms: Sequence[str] | None = None, where: Where | None = None
+) -> Condition:
     """Holds once ``n`` values of a readout have been observed in those arms."""
-    return _count("readouts", endpoint, n, arms)
+    return _count("readouts", endpoint, n, arms, where)

@@ -1,107 +1,17 @@
 """An adaptive trial as it is planned. Running it never changes these values."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-import numpy as np
-
-from seqdesign.adaptive import arguments
+from seqdesign.adaptive import arguments, records
+from seqdesign.adaptive.arms import Arm
+from seqdesign.adaptive.baseline import Levels
 from seqdesign.adaptive.conditions import Condition
-from seqdesign.adaptive.endpoints import Endpoint, Generator, Readout, TimeToEvent
-from seqdesign.simulation import draws
-from seqdesign.simulation.rates import Pieces
+from seqdesign.adaptive.endpoints import TimeToEvent
+from seqdesign.adaptive.enrollment import Covariate, Enrollment, levels_of
 from seqdesign.spec import limits
-from seqdesign.table import Array
-
-if TYPE_CHECKING:
-    from seqdesign.adaptive.trial import Trial
-
-
-@dataclass(frozen=True)
-class Enrollment:
-    """People enter at ``rates`` a unit of time, which change at the calendar times ``change_at``.
-
-    With ``spacing="poisson"`` they come at random. With ``"even"`` the k-th enters when the
-    accumulated rate reaches k.
-    """
-
-    rates: Sequence[float]
-    change_at: Sequence[float] = ()
-    spacing: str = "poisson"
-
-    def __post_init__(self) -> None:
-        if np.ndim(self.rates) == 0:
-            object.__setattr__(self, "rates", (self.rates,))
-        if self._pieces.rates[-1] == 0:
-            raise ValueError("rates must not end in 0, or enrollment might never finish.")
-        if self.spacing not in ("even", "poisson"):
-            raise arguments.unknown("spacing", self.spacing, ("even", "poisson"))
-
-    @cached_property
-    def _pieces(self) -> Pieces:
-        return arguments.pieces(self.rates, self.change_at)
-
-    def _draw(self, rng: np.random.Generator, n: int) -> Array:
-        entry = np.arange(1.0, n + 1)
-        if self.spacing == "even":
-            draws.times_of_totals(self._pieces, entry)
-        else:
-            draws.poisson_entries(rng.random(n), self._pieces, entry)
-        return entry
-
-
-@dataclass(frozen=True)
-class Arm:
-    """An arm, with its share of the places and how its participants' endpoints arise.
-
-    Each endpoint comes from ``endpoints``, independently, or from the ``generator``.
-    """
-
-    name: str
-    ratio: float = 1
-    endpoints: Mapping[str, Endpoint] = field(default_factory=dict)
-    _: KW_ONLY
-    generator: Generator | None = None
-
-    def __post_init__(self) -> None:
-        arguments.names("Arm", [self.name])
-        arguments.number("ratio", self.ratio, 0)
-        for name, endpoint in self.endpoints.items():
-            if not isinstance(endpoint, Endpoint):
-                raise ValueError(
-                    f"Arm {self.name!r}: endpoint {name!r} must be such as Exponential(...) or "
-                    "Binary(...). Give your own function as generator=Generator(...)."
-                )
-        own = (*self.generator.times_to_event, *self.generator.readouts) if self.generator else ()
-        flags = [f"{name}_event" for name, delay in self._delays.items() if delay is None]
-        arguments.names("Endpoint", ["participant", "arm", "entry", *self.endpoints, *own, *flags])
-        if not self._delays:
-            raise ValueError(f"Arm {self.name!r} has no endpoint. Give endpoints or a generator.")
-
-    @cached_property
-    def _delays(self) -> dict[str, float | None]:
-        """Each endpoint's delay, or None for a time to event."""
-        delays = {n: e.delay if isinstance(e, Readout) else None for n, e in self.endpoints.items()}
-        if self.generator:
-            delays |= dict.fromkeys(self.generator.times_to_event) | dict(self.generator.readouts)
-        return delays
-
-    @cached_property
-    def _kinds(self) -> dict[str, str]:
-        return {n: "events" if delay is None else "readouts" for n, delay in self._delays.items()}
-
-    def _require_endpoints_of(self, other: "Arm") -> None:
-        if self._kinds != other._kinds:
-            raise ValueError(
-                f"Arm {self.name!r} has the endpoints {self._kinds}, but {other.name!r} has "
-                f"{other._kinds}. Give every arm the same ones."
-            )
-
-    def _draw(self, rng: np.random.Generator, entry: Array) -> dict[str, Array]:
-        values = {name: self.endpoints[name]._draw(rng, entry) for name in sorted(self.endpoints)}
-        return values | self.generator._draw(rng, entry) if self.generator else values
 
 
 @dataclass(frozen=True)
@@ -110,7 +20,7 @@ class Milestone:
 
     name: str
     when: Condition
-    action: Callable[["Trial"], Any] | None = None
+    action: Callable[[Any], Any] | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.when, Condition):
@@ -128,7 +38,7 @@ class Design:
     n_participants
         How many are planned, over all arms, including arms opened later.
     enrollment
-        When they enter. No adaptation changes that.
+        When they enter.
     arms
         The arms open at the start.
     milestones
@@ -137,6 +47,16 @@ class Design:
         The time from entry to dropout, after which nothing is observed.
     min_block_size
         Blocks are the smallest that hold the arms in their ratio and have this many places.
+    covariates
+        What is known of each participant at entry, by name.
+    strata
+        The covariates within whose combined levels the blocks are dealt.
+    hypotheses
+        The names of the null hypotheses that ``trial.reject`` may reject.
+    true_nulls
+        Those of them that are true in this design. To reject any is a family-wise error.
+    alpha
+        The family-wise error that the design means to keep to, for the report.
     """
 
     n_participants: int
@@ -145,6 +65,11 @@ class Design:
     milestones: Sequence[Milestone]
     dropout: TimeToEvent | None = None
     min_block_size: int = 1
+    covariates: Mapping[str, Covariate] = field(default_factory=dict)
+    strata: Sequence[str] = ()
+    hypotheses: Sequence[str] = ()
+    true_nulls: Sequence[str] = ()
+    alpha: float = 0.025
 
     def __post_init__(self) -> None:
         for name in ("n_participants", "min_block_size"):
@@ -163,16 +88,35 @@ class Design:
         if not any(arm.ratio for arm in self.arms):
             raise ValueError("Every arm has ratio 0. Give one a positive ratio.")
         for arm in self.arms:
-            arm._require_endpoints_of(self.arms[0])
+            arm.check(self.arms[0], self.levels)
+        if self.dropout:
+            self.dropout.check(self.levels)
         for milestone in self.milestones:
-            self._check_endpoints(milestone)
+            self.check_condition(milestone)
+        self._check_names()
 
-    def _check_endpoints(self, milestone: Milestone) -> None:
-        kinds, where = self.arms[0]._kinds, f"Milestone {milestone.name!r}"
-        for count in milestone.when._counts():
-            if count.endpoint is None:
-                continue
-            if count.endpoint not in kinds:
-                raise ValueError(f"{where}: {arguments.unknown('endpoint', count.endpoint, kinds)}")
-            if (kind := kinds[count.endpoint]) != count.what:
-                raise ValueError(f"{where}: {count.endpoint!r} has {kind}. Use {kind}(...).")
+    def _check_names(self) -> None:
+        for key in ("strata", "hypotheses", "true_nulls"):
+            object.__setattr__(self, key, arguments.listed(getattr(self, key)))
+            arguments.names(f"In {key}, the", getattr(self, key))
+        for name in self.strata:
+            arguments.choice("covariate", name, list(self.levels))
+            if not self.levels[name]:
+                raise ValueError(f"strata: {name!r} is continuous. Use a Factor or a Binary.")
+        for name in self.true_nulls:
+            arguments.choice("hypothesis", name, self.hypotheses)
+        arguments.between("alpha", self.alpha, 0.5, 0.025)
+
+    def check_condition(self, milestone: Milestone) -> None:
+        try:
+            milestone.when.check(self.arms[0].kinds, self.levels)
+        except ValueError as error:
+            raise ValueError(f"Milestone {milestone.name!r}: {error}") from None
+
+    @cached_property
+    def levels(self) -> Levels:
+        return levels_of(self.covariates)
+
+    @cached_property
+    def built_in_columns(self) -> list[str]:
+        return records.built_in_columns([m.name for m in self.milestones], self.hypotheses)

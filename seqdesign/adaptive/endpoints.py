@@ -8,8 +8,10 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy.special import expit, logit
 
 from seqdesign.adaptive import arguments
+from seqdesign.adaptive.baseline import Baseline, Effects, Levels, check_effects
 from seqdesign.simulation import draws
 from seqdesign.simulation.rates import Hazards, Pieces, hazards
 from seqdesign.spec.infection import Infection
@@ -18,12 +20,32 @@ from seqdesign.table import Array
 
 class Endpoint(ABC):
     @abstractmethod
-    def _draw(self, rng: np.random.Generator, entry: Array) -> Array:
+    def draw(self, rng: np.random.Generator, people: Baseline) -> Array:
         """One value for each entrant: a time since entry, infinite for never, or a readout."""
 
+    @abstractmethod
+    def check(self, levels: Levels) -> None:
+        """Refuse an effect of a covariate or a level that the design does not have."""
 
+
+@dataclass(frozen=True, kw_only=True)
 class TimeToEvent(Endpoint):
-    follow_up: float = math.inf
+    hazard_ratios: Effects | None = field(default=None, hash=False)
+
+    def check(self, levels: Levels) -> None:
+        check_effects("hazard_ratios", self.hazard_ratios, levels)
+
+    @property
+    def longest(self) -> float:
+        """How long a participant is followed for it."""
+        return math.inf
+
+    def diagnosed(self, onset: Array) -> Array:
+        """When events that begin at these times since entry come to be known."""
+        return onset
+
+    def _ratios(self, people: Baseline) -> Array | float:
+        return np.exp(people.effect(self.hazard_ratios, math.log)) if self.hazard_ratios else 1.0
 
 
 class Readout(Endpoint):
@@ -44,10 +66,10 @@ class Exponential(TimeToEvent):
         else:
             arguments.positive("median", self.median)
 
-    def _draw(self, rng: np.random.Generator, entry: Array) -> Array:
+    def draw(self, rng: np.random.Generator, people: Baseline) -> Array:
         rate = math.log(2) / self.median if self.median else self.rate
-        unit = rng.standard_exponential(len(entry))
-        return unit / rate if rate else np.full(len(entry), np.inf)
+        unit = rng.standard_exponential(len(people.entry))
+        return unit / (rate * self._ratios(people)) if rate else np.full(len(unit), np.inf)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,9 +85,10 @@ class Weibull(TimeToEvent):
         for name in ("shape", "scale" if self.median is None else "median"):
             arguments.positive(name, getattr(self, name))
 
-    def _draw(self, rng: np.random.Generator, entry: Array) -> Array:
+    def draw(self, rng: np.random.Generator, people: Baseline) -> Array:
         scale = self.median / math.log(2) ** (1 / self.shape) if self.median else self.scale
-        return rng.weibull(self.shape, len(entry)) * np.float64(scale)
+        scales = np.float64(scale) / self._ratios(people) ** (1 / self.shape)
+        return rng.weibull(self.shape, len(people.entry)) * scales
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -82,8 +105,8 @@ class PiecewiseExponential(TimeToEvent):
     def _pieces(self) -> Pieces:
         return arguments.pieces(self.rates, self.change_at)
 
-    def _draw(self, rng: np.random.Generator, entry: Array) -> Array:
-        times = rng.standard_exponential(len(entry))
+    def draw(self, rng: np.random.Generator, people: Baseline) -> Array:
+        times = rng.standard_exponential(len(people.entry)) / self._ratios(people)
         draws.times_of_totals(self._pieces, times)
         return times
 
@@ -104,21 +127,40 @@ class Vaccine(TimeToEvent):
 
     @cached_property
     def _hazards(self) -> Hazards:
-        return hazards(Infection.parse({**vars(self), "ve": [self.ve]}))
+        keys = {key: value for key, value in vars(self).items() if key != "hazard_ratios"}
+        return hazards(Infection.parse({**keys, "ve": [self.ve]}))
 
-    def _draw(self, rng: np.random.Generator, entry: Array) -> Array:
-        times, active = np.empty(len(entry)), np.ones(len(entry), np.uint8)
+    @property
+    def longest(self) -> float:
+        return self.follow_up
+
+    def draw(self, rng: np.random.Generator, people: Baseline) -> Array:
+        """The times of infection, which a crossover must tell from those of diagnosis."""
+        uniforms = rng.random(len(people.entry))
+        if self.hazard_ratios:
+            uniforms = -np.expm1(np.log1p(-uniforms) / self._ratios(people))
+        times, active = np.empty(len(uniforms)), np.ones(len(uniforms), np.uint8)
+        at_once, none = self._hazards._replace(visits=np.empty(0)), active[:0]
         draws.diagnosis_times(
-            rng.random(len(entry)),
-            entry,
-            active,
-            active[:0],
-            self._hazards,
-            times,
-            np.empty((0, 2)),
-            active[:0],
+            uniforms, people.entry, active, none, at_once, times, np.empty((0, 2)), none
         )
         return times
+
+    def diagnosed(self, onset: Array) -> Array:
+        visits, known = self._hazards.visits, np.full(len(onset), np.inf)
+        rows = np.flatnonzero(onset <= (visits[-1] if len(visits) else self.follow_up))
+        known[rows] = visits[visits.searchsorted(onset[rows])] if len(visits) else onset[rows]
+        return known
+
+
+@dataclass(frozen=True)
+class Stretched:
+    """After a crossover, the time still to go until the event is ``factor`` times as long."""
+
+    factor: float
+
+    def __post_init__(self) -> None:
+        arguments.positive("factor", self.factor)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -127,13 +169,20 @@ class Binary(Readout):
 
     probability: float
     delay: float = 0.0
+    odds_ratios: Effects | None = field(default=None, hash=False)
 
     def __post_init__(self) -> None:
         arguments.number("probability", self.probability, 0, 1)
         arguments.number("delay", self.delay, 0)
 
-    def _draw(self, rng: np.random.Generator, entry: Array) -> Array:
-        return rng.random(len(entry)) < self.probability
+    def check(self, levels: Levels) -> None:
+        check_effects("odds_ratios", self.odds_ratios, levels)
+
+    def draw(self, rng: np.random.Generator, people: Baseline) -> Array:
+        chance = self.probability
+        if self.odds_ratios:
+            chance = expit(logit(chance) + people.effect(self.odds_ratios, math.log))
+        return (rng.random(len(people.entry)) < chance).astype(float)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -143,14 +192,19 @@ class Normal(Readout):
     mean: float
     sd: float
     delay: float = 0.0
+    shifts: Effects | None = field(default=None, hash=False)
 
     def __post_init__(self) -> None:
         arguments.number("mean", self.mean)
         arguments.number("sd", self.sd, 0)
         arguments.number("delay", self.delay, 0)
 
-    def _draw(self, rng: np.random.Generator, entry: Array) -> Array:
-        return rng.normal(self.mean, self.sd, len(entry))
+    def check(self, levels: Levels) -> None:
+        check_effects("shifts", self.shifts, levels)
+
+    def draw(self, rng: np.random.Generator, people: Baseline) -> Array:
+        values = rng.normal(self.mean, self.sd, len(people.entry))
+        return values + people.effect(self.shifts, float) if self.shifts else values
 
 
 @dataclass(frozen=True)
@@ -166,14 +220,18 @@ class Generator:
         The names of the endpoints that are times since entry; infinity means never.
     readouts
         The names of the others, each with its delay.
+    covariates
+        The names of the design's covariates that the function takes too, as keyword arguments.
     """
 
-    function: Callable[[np.random.Generator, Array], Any]
+    function: Callable[..., Any]
     _: KW_ONLY
     times_to_event: Sequence[str] = ()
     readouts: Mapping[str, float] = field(default_factory=dict)
+    covariates: Sequence[str] = ()
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "covariates", arguments.listed(self.covariates))
         if isinstance(self.times_to_event, str):
             object.__setattr__(self, "times_to_event", (self.times_to_event,))
         if not callable(self.function) or not (self.times_to_event or self.readouts):
@@ -181,8 +239,9 @@ class Generator:
         for name, delay in self.readouts.items():
             arguments.number(f"readouts[{name!r}]", delay, 0)
 
-    def _draw(self, rng: np.random.Generator, entry: Array) -> dict[str, Array]:
-        returned, values = self.function(rng, entry.copy()), {}
+    def draw(self, rng: np.random.Generator, people: Baseline) -> dict[str, Array]:
+        entry, covariates = people.entry, {name: people.column(name) for name in self.covariates}
+        returned, values = self.function(rng, entry.copy(), **covariates), {}
         for name in (*self.times_to_event, *self.readouts):
             if name not in returned:
                 raise ValueError(f"The generator returned no {name!r}. Return it, by that name.")

@@ -8,7 +8,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from seqdesign.adaptive.design import Arm, Design
+from seqdesign.adaptive.arms import Arm
+from seqdesign.adaptive.baseline import Baseline, Subgroup
+from seqdesign.adaptive.endpoints import Stretched, TimeToEvent
 from seqdesign.simulation import draws
 from seqdesign.spec.blocks import block_counts, smallest_block
 from seqdesign.table import Array, Table
@@ -25,11 +27,21 @@ class ArmState:
     ratio: float
     opened: float
     removed: float = math.inf
-    followed_until: float = math.inf
 
     @property
     def is_open(self) -> bool:
         return self.removed == math.inf
+
+
+@dataclass(frozen=True)
+class Crossover:
+    """From calendar ``time`` on, a share of the chosen participants of an arm switch."""
+
+    time: float
+    arm: str
+    share: float
+    subgroup: Subgroup | None
+    rows: Array | None
 
 
 @lru_cache(maxsize=64)
@@ -45,78 +57,171 @@ def block_for(ratios: tuple[float, ...], at_least: int) -> Array:
 
 
 class Participants:
-    """Rows are in order of entry."""
+    """Rows are in order of entry. Whoever sets ``baseline`` calls ``draw_from`` next."""
 
-    def __init__(self, design: Design, rng: np.random.Generator) -> None:
-        n, self.design, self.rng = design.n_participants, design, rng
-        self.arms = {arm.name: ArmState(arm, arm.ratio, 0.0) for arm in design.arms}
-        self.kinds = design.arms[0]._kinds
-        self.entry = design.enrollment._draw(rng, n)
-        self.arm = np.full(n, _NO_ARM, np.uint8)
-        self.dropout = np.full(n, np.inf)
-        # By endpoint: how long after entry it is due; and the readout, or the longest follow-up.
-        self.due = {name: np.full(n, np.inf) for name in self.kinds}
-        self.value = {name: np.full(n, np.nan) for name in self.kinds}
+    def __init__(
+        self,
+        baseline: Baseline,
+        rng: np.random.Generator,
+        arms: Sequence[Arm],
+        dropout: TimeToEvent | None,
+        strata: Sequence[str],
+        min_block_size: int,
+    ) -> None:
+        self.baseline, self.rng, self.kinds = baseline, rng, arms[0].kinds
+        self.arms = {arm.name: ArmState(arm, arm.ratio, 0.0) for arm in arms}
+        self.arm = np.empty(0, np.uint8)
+        self._leaving, self._strata, self._min_block_size = dropout, strata, min_block_size
+        self._crossovers: list[Crossover] = []
+        # Since entry: dropout. On the calendar: the end of follow-up, and the switch.
+        self._dropout = self._closes = self._switched_at = np.empty(0)
+        # By endpoint: how long after entry it begins and is known; and the readout, or the longest
+        # follow-up.
+        self._onset, self._due, self._value = (
+            dict.fromkeys(self.kinds, np.empty(0)) for _ in range(3)
+        )
+        self._observed_at: dict[str, Array] = {}
+
+    @property
+    def entry(self) -> Array:
+        return self.baseline.entry
 
     def entered_by(self, time: float) -> int:
         return int(self.entry.searchsorted(time + TOLERANCE, "right"))
 
+    def enrolled_by(self, time: float) -> Array:
+        """The rows of those who have come by then and were given an arm."""
+        return (self.arm[: self.entered_by(time)] != _NO_ARM).nonzero()[0]
+
     def draw_from(self, start: int) -> None:
         """Give everyone from row ``start`` on a new arm, new outcomes and a new dropout time."""
-        entry, arm = self.entry[start:], self.arm[start:]
+        self._clear_from(start)
         ratios = tuple(float(state.ratio) * state.is_open for state in self.arms.values())
         if not any(ratios):
-            arm[:] = _NO_ARM
             return
-        block = block_for(ratios, self.design.min_block_size)
-        draws.permuted_blocks(self.rng.random(len(entry)), block, arm)
-        if self.design.dropout:
-            self.dropout[start:] = self.design.dropout._draw(self.rng, entry)
+        people, arm = self.baseline.take(slice(start, None)), self.arm[start:]
+        self._assign(people, block_for(ratios, self._min_block_size), arm)
+        if self._leaving:
+            self._dropout[start:] = self._leaving.diagnosed(self._leaving.draw(self.rng, people))
         for code, state in enumerate(self.arms.values()):
-            rows = start + np.flatnonzero(arm == code)
+            rows = start + (arm == code).nonzero()[0]
             if len(rows) == 0:
                 continue
-            for name, values in state.arm._draw(self.rng, self.entry[rows]).items():
-                if (delay := state.arm._delays[name]) is None:
-                    longest = getattr(state.arm.endpoints.get(name), "follow_up", np.inf)
-                    self.due[name][rows], self.value[name][rows] = values, longest
+            for name, values in state.arm.draw(self.rng, self.baseline.take(rows)).items():
+                if (delay := state.arm.delays[name]) is None:
+                    self._set_onset(state.arm, name, rows, values)
+                    self._value[name][rows] = state.arm.longest(name)
                 else:
-                    self.due[name][rows], self.value[name][rows] = delay, values
+                    self._due[name][rows], self._value[name][rows] = delay, values
+        for crossover in self._crossovers:
+            self._switch(crossover, start)
+
+    def stop_following(self, who: Array, now: float) -> None:
+        self._closes[who & (self._closes > now)] = now
+        self._observed_at.clear()
+
+    def cross_over(self, crossover: Crossover) -> None:
+        """Switch those who are here at its time, and later entrants as they enter."""
+        self._crossovers.append(crossover)
+        self._switch(crossover, 0)
 
     def in_arms(self, names: Sequence[str] | None) -> Array:
         """Who is in the named arms, or by default in those that are open."""
         chosen = [s.is_open if names is None else name in names for name, s in self.arms.items()]
-        return self._by_arm(chosen, False)
+        table = np.zeros(_NO_ARM + 1, bool)
+        table[: len(chosen)] = chosen
+        return table.take(self.arm)
 
-    def observed_at(self, endpoint: str) -> Array:
+    def observed_at(self, endpoint: str, lag: float = 0.0) -> Array:
         """The calendar time of each event or readout; infinity if it is never observed."""
-        time = self.entry + self.due[endpoint]
-        observed = (self.due[endpoint] <= self.dropout) & (time <= self._closes() + TOLERANCE)
-        return np.where(observed, time, np.inf)
+        due = self._due[endpoint]
+        if endpoint not in self._observed_at:
+            time = self.entry + due
+            time[(due > self._dropout) | (time > self._closes + TOLERANCE)] = np.inf
+            self._observed_at[endpoint] = time
+        time = self._observed_at[endpoint]
+        return np.where(due > lag + TOLERANCE, time, np.inf) if lag else time
 
     def snapshot(self, now: float) -> Table:
         """What is known at ``now``, with each person's row number as ``participant``."""
-        rows = np.flatnonzero(self.arm[: self.entered_by(now)] != _NO_ARM)
+        rows = self.enrolled_by(now)
         entry = self.entry[rows]
         data = Table(participant=rows, arm=self.arm[rows], entry=entry)
-        followed = np.maximum(0, np.minimum(now, self._closes()[rows]) - entry)
-        followed = np.minimum(followed, self.dropout[rows])
+        data.update({name: values[rows] for name, values in self.baseline.values.items()})
+        followed = np.maximum(0, np.minimum(now, self._closes[rows]) - entry)
+        followed = np.minimum(followed, self._dropout[rows])
         for name, kind in self.kinds.items():
-            observed, value = (
-                self.observed_at(name)[rows] <= now + TOLERANCE,
-                self.value[name][rows],
-            )
+            observed = self.observed_at(name)[rows] <= now + TOLERANCE
+            value = self._value[name][rows]
             if kind == "readouts":
                 data[name] = np.where(observed, value, np.nan)
             else:
-                data[name] = np.where(observed, self.due[name][rows], np.minimum(followed, value))
+                data[name] = np.where(observed, self._due[name][rows], np.minimum(followed, value))
                 data[f"{name}_event"] = observed
+        if any(state.arm.crossover for state in self.arms.values()):
+            time = self._switched_at[rows]
+            data["switched"] = time <= now + TOLERANCE
+            data["switched_at"] = np.where(data["switched"], time, np.nan)
         return data
 
-    def _closes(self) -> Array:
-        return self._by_arm([state.followed_until for state in self.arms.values()], -np.inf)
+    def _clear_from(self, start: int) -> None:
+        def cleared(values: Array, blank: float) -> Array:
+            if len(values) != len(self.entry):
+                past, values = values[:start], np.empty(len(self.entry), values.dtype)
+                values[:start] = past
+            values[start:] = blank
+            return values
 
-    def _by_arm(self, values: Sequence[float], otherwise: float) -> Array:
-        table = np.full(_NO_ARM + 1, otherwise)
-        table[: len(values)] = values
-        return table.take(self.arm)
+        self.arm = cleared(self.arm, _NO_ARM)
+        self._dropout, self._closes, self._switched_at = (
+            cleared(values, np.inf) for values in (self._dropout, self._closes, self._switched_at)
+        )
+        for columns in (self._onset, self._due, self._value):
+            columns.update({name: cleared(values, np.inf) for name, values in columns.items()})
+        self._observed_at.clear()
+
+    def _assign(self, people: Baseline, block: Array, arm: Array) -> None:
+        uniforms = self.rng.random(len(arm))
+        if not self._strata:
+            draws.permuted_blocks(uniforms, block, arm)
+            return
+        levels = [people.values[name].astype(np.intp) for name in self._strata]
+        stratum = np.ravel_multi_index(levels, [len(people.levels[n]) for n in self._strata])
+        for k in np.unique(stratum):
+            rows = (stratum == k).nonzero()[0]
+            dealt = np.empty(len(rows), np.uint8)
+            draws.permuted_blocks(uniforms[rows], block, dealt)
+            arm[rows] = dealt
+
+    def _set_onset(self, arm: Arm, name: str, rows: Array, onset: Array) -> None:
+        self._onset[name][rows], self._due[name][rows] = onset, arm.diagnosed(name, onset)
+
+    def _switch(self, crossover: Crossover, start: int) -> None:
+        arm = self.arms[crossover.arm].arm
+        chosen = self.in_arms([crossover.arm]) & (self._switched_at == np.inf)
+        chosen[:start] = False
+        if crossover.subgroup:
+            chosen &= crossover.subgroup.members(self.baseline)
+        rows = chosen.nonzero()[0]
+        if crossover.rows is not None:
+            rows = np.intersect1d(rows, crossover.rows)
+        elapsed = np.maximum(0, crossover.time - self.entry[rows])
+        at_risk = {
+            name: np.minimum(self._due[name][rows], self._value[name][rows]) > elapsed + TOLERANCE
+            for name in sorted(arm.crossover)
+        }
+        switches = np.logical_or.reduce(list(at_risk.values())) & (self._dropout[rows] > elapsed)
+        switches &= self._closes[rows] > crossover.time
+        switches &= self.rng.random(len(rows)) < crossover.share
+        self._switched_at[rows[switches]] = np.maximum(crossover.time, self.entry[rows[switches]])
+        for name, still in at_risk.items():
+            # An infection that has begun but is not yet diagnosed belongs to the past.
+            changes = switches & still & (self._onset[name][rows] > elapsed)
+            who, so_far, after = rows[changes], elapsed[changes], arm.crossover[name]
+            if isinstance(after, Stretched):
+                to_go = after.factor * (self._onset[name][who] - so_far)
+            else:
+                people = self.baseline.take(who)._replace(entry=self._switched_at[who])
+                to_go = after.draw(self.rng, people)
+            self._set_onset(arm, name, who, so_far + to_go)
+        self._observed_at.clear()

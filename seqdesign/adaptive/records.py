@@ -4,7 +4,7 @@ Trials need not all save the same names, so the stored table has a row for each 
 """
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -15,9 +15,10 @@ Saved = bool | int | float | str | None
 Row = tuple[int, str, str, float, str]  # trial, name, kind, value, text
 
 
-def built_in_columns(milestones: Iterable[str]) -> list[str]:
-    names = list(milestones)
-    return [*(f"time_{n}" for n in names), *(f"unreached_{n}" for n in names), "stopped", "trial"]
+def built_in_columns(milestones: Sequence[str], hypotheses: Sequence[str]) -> list[str]:
+    tests = [*(f"rejected_{h}" for h in hypotheses), "family_wise_error"] if hypotheses else []
+    times, missed = ([f"{word}_{name}" for name in milestones] for word in ("time", "unreached"))
+    return [*times, *missed, "stopped", *tests, "trial"]
 
 
 def rows_of(trial: int, values: Mapping[str, Saved]) -> list[Row]:

@@ -8,7 +8,6 @@ import numpy as np
 from seqdesign.adaptive.design import Design
 from seqdesign.adaptive.listener import replay
 from seqdesign.adaptive.loading import design_of
-from seqdesign.adaptive.records import built_in_columns
 from seqdesign.report import design_text
 from seqdesign.report.content import Content, Exhibit, Figure, Grid, Panel, Section, Series
 from seqdesign.report.exhibits import distributions, probabilities
@@ -23,7 +22,7 @@ def content(data: Lookup) -> Content:
     saved = [
         name
         for name in dict.fromkeys(key[2] for key in data.characteristics)
-        if name not in built_in_columns(milestones)
+        if not any(name in design.built_in_columns for design in designs)
     ]
     numeric = {key[2] for key in data.distributions}
     chances = [
@@ -61,7 +60,7 @@ def _arms(design: Design) -> str:
     ratio = ":".join(number(arm.ratio) for arm in design.arms)
     endpoints = [
         f"{name} ({'a time to event' if delay is None else f'read {number(delay)} after entry'})"
-        for name, delay in design.arms[0]._delays.items()
+        for name, delay in design.arms[0].delays.items()
     ]
     names = listed(arm.name for arm in design.arms)
     return f"The trial opens with {names}, at {ratio}. It observes {listed(endpoints)}."
@@ -149,7 +148,7 @@ def _milestones(data: Lookup, milestones: list[str]) -> Section:
 
 def _course(data: Lookup, design: Design, scenario: int) -> Section:
     again = replay(design, 0, data.study.scenarios[scenario].seed)
-    people, end = again.trial._people, again.trial.now or float(again.trial._people.entry[-1])
+    people, end = again.course.people, again.trial.now or float(again.course.people.entry[-1])
     series, numbers = [], []
     for code, (name, state) in enumerate(people.arms.items()):
         times = np.linspace(state.opened, min(state.removed, end), 120)
@@ -158,7 +157,7 @@ def _course(data: Lookup, design: Design, scenario: int) -> Section:
         numbers += [
             {"arm": name, "time": t, "enrolled": n} for t, n in zip(times, counts, strict=True)
         ]
-    marks = [(time, name) for name, time in again.trial._fired.items()]
+    marks = [(time, name) for name, time in again.course.fired.items()]
     which = "The first simulated trial" + (
         f" with {label}" if (label := data.label(Point(scenario, ""))) else ""
     )
@@ -166,7 +165,7 @@ def _course(data: Lookup, design: Design, scenario: int) -> Section:
     panels = [Panel("", series, marks=marks)]
     figure = Figure("course", caption, "course", "Time", "Participants enrolled", panels)
     rows = [
-        [number(time, 1), upper(what), subject] for time, what, subject in again.trial._timeline
+        [number(time, 1), upper(what), subject] for time, what, subject in again.course.timeline
     ]
     log = Grid(f"{which}: its timeline.", ["Time", "Event", "Detail"], rows, stub=3)
     exhibits = [
