@@ -1,12 +1,12 @@
 """Non-efficacy boundaries that are given, or that follow from the chance of final success."""
 
-import math
 from bisect import bisect_left
 
 import numpy as np
-from scipy.special import bdtrc, betaln, gammaln, ndtri
+from scipy.special import bdtrc, betaln, gammaln
 
 from seqdesign.inference.binomial import harm_bounds
+from seqdesign.inference.conditional import drift_per_event, z_for
 from seqdesign.inference.intervals import critical_z
 from seqdesign.monitoring.boundaries.efficacy import critical_values, success_counts
 from seqdesign.monitoring.boundaries.lines import Held, Setting
@@ -46,14 +46,10 @@ def conditional_power(setting: Setting, held: Held) -> Table:
     rule, total = setting.futility.conditional_power, setting.monitoring.planned_events
     assert rule and total
     t = np.array(held.events) / total
-    with np.errstate(divide="ignore", invalid="ignore"):
-        needed = _last_critical(setting, total) + ndtri(held.each(rule.below)) * np.sqrt(1 - t)
-        if isinstance(rule.ve, str):  # as observed
-            bound = needed * np.sqrt(t)
-        else:
-            effect = math.log((1 - setting.efficacy.ve) / (1 - rule.ve))
-            drift = math.sqrt(total * setting.share * (1 - setting.share)) * effect
-            bound = (needed - drift * (1 - t)) / np.sqrt(t)
+    drift = None  # as observed
+    if not isinstance(rule.ve, str):
+        drift = drift_per_event(setting.share, 1 - rule.ve, 1 - setting.efficacy.ve)
+    bound = z_for(held.each(rule.below), _last_critical(setting, total), t, drift, total)
     return line_of(setting, held, z_below=np.where((t > 0) & (t < 1), bound, -np.inf))
 
 
