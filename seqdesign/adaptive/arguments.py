@@ -9,9 +9,11 @@ from typing import Any
 from seqdesign.simulation.rates import Pieces
 from seqdesign.spec.faults import suggestion
 
+_REAL = float, int, numbers.Real  # the first two are much faster to check
+
 
 def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> None:
-    if not isinstance(value, numbers.Real) or not math.isfinite(value):
+    if not isinstance(value, _REAL) or not math.isfinite(value):
         raise ValueError(f"{name} = {value!r}: must be a finite number.")
     if not low <= float(value) <= high:
         span = f"at least {low:g}" if high == math.inf else f"from {low:g} to {high:,.10g}"
@@ -63,7 +65,9 @@ def unknown(what: str, name: Any, known: Iterable[str]) -> ValueError:
 
 
 def listed(given: Any) -> tuple[Any, ...]:
-    """One name may stand for a list of one."""
+    """One value may stand for a list of one, and None for an empty one."""
+    if isinstance(given, tuple | None):
+        return given or ()
     return (given,) if isinstance(given, str) or not isinstance(given, Iterable) else tuple(given)
 
 

@@ -78,8 +78,10 @@ class _Count(Condition):
         counted = people.in_arms(self.arms)
         if self.subgroup:
             counted &= self.subgroup.members(people.baseline)
-        times = people.observed_at(self.endpoint, self.lag) if self.endpoint else people.entry
-        times = times[counted]
+        if self.endpoint:
+            times = people.observed_times(self.endpoint, counted, self.lag)
+        else:
+            times = people.entry[counted]
         if len(times) < self.n:
             return np.inf
         times.partition(self.n - 1)
@@ -116,7 +118,7 @@ def _count(
     arguments.names("Arm", named or ())
     arguments.number("lag", lag, 0)
     subgroup = None if where is None else Subgroup(where)
-    return _Count(what, endpoint, arguments.count("n", n), named, subgroup, lag)
+    return _Count(what, endpoint, arguments.count("n", n), named, subgroup, float(lag))
 
 
 def calendar(t: float) -> Condition:

@@ -8,6 +8,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from seqdesign.adaptive import observing
 from seqdesign.adaptive.arms import Arm
 from seqdesign.adaptive.baseline import Baseline, Subgroup
 from seqdesign.adaptive.endpoints import Stretched, TimeToEvent
@@ -56,6 +57,11 @@ def block_for(ratios: tuple[float, ...], at_least: int) -> Array:
     return np.repeat(np.arange(len(counts), dtype=np.uint8), counts)
 
 
+@lru_cache(maxsize=64)
+def _by_code(*chosen: bool) -> Array:
+    return np.array(chosen + (False,) * (_NO_ARM + 1 - len(chosen)))
+
+
 class Participants:
     """Rows are in order of entry. Whoever sets ``baseline`` calls ``draw_from`` next."""
 
@@ -73,14 +79,7 @@ class Participants:
         self.arm = np.empty(0, np.uint8)
         self._leaving, self._strata, self._min_block_size = dropout, strata, min_block_size
         self._crossovers: list[Crossover] = []
-        # Since entry: dropout. On the calendar: the end of follow-up, and the switch.
-        self._dropout = self._closes = self._switched_at = np.empty(0)
-        # By endpoint: how long after entry it begins and is known; and the readout, or the longest
-        # follow-up.
-        self._onset, self._due, self._value = (
-            dict.fromkeys(self.kinds, np.empty(0)) for _ in range(3)
-        )
-        self._observed_at: dict[str, Array] = {}
+        self._hold(np.empty((3 + 3 * len(self.kinds), 0)))
 
     @property
     def entry(self) -> Array:
@@ -104,8 +103,7 @@ class Participants:
         if self._leaving:
             self._dropout[start:] = self._leaving.diagnosed(self._leaving.draw(self.rng, people))
         for code, state in enumerate(self.arms.values()):
-            rows = start + (arm == code).nonzero()[0]
-            if len(rows) == 0:
+            if not ratios[code] or not len(rows := start + (arm == code).nonzero()[0]):
                 continue
             for name, values in state.arm.draw(self.rng, self.baseline.take(rows)).items():
                 if (delay := state.arm.delays[name]) is None:
@@ -118,7 +116,6 @@ class Participants:
 
     def stop_following(self, who: Array, now: float) -> None:
         self._closes[who & (self._closes > now)] = now
-        self._observed_at.clear()
 
     def cross_over(self, crossover: Crossover) -> None:
         """Switch those who are here at its time, and later entrants as they enter."""
@@ -128,35 +125,24 @@ class Participants:
     def in_arms(self, names: Sequence[str] | None) -> Array:
         """Who is in the named arms, or by default in those that are open."""
         chosen = [s.is_open if names is None else name in names for name, s in self.arms.items()]
-        table = np.zeros(_NO_ARM + 1, bool)
-        table[: len(chosen)] = chosen
-        return table.take(self.arm)
+        return _by_code(*chosen).take(self.arm)
 
-    def observed_at(self, endpoint: str, lag: float = 0.0) -> Array:
-        """The calendar time of each event or readout; infinity if it is never observed."""
-        due = self._due[endpoint]
-        if endpoint not in self._observed_at:
-            time = self.entry + due
-            time[(due > self._dropout) | (time > self._closes + TOLERANCE)] = np.inf
-            self._observed_at[endpoint] = time
-        time = self._observed_at[endpoint]
-        return np.where(due > lag + TOLERANCE, time, np.inf) if lag else time
+    def observed_times(self, endpoint: str, counted: Array, lag: float) -> Array:
+        """The calendar times of the events or readouts that will be observed if nothing changes."""
+        after = lag + TOLERANCE if lag else -np.inf
+        return observing.observed_times(*self._times(endpoint), counted, after, TOLERANCE)
 
     def snapshot(self, now: float) -> Table:
         """What is known at ``now``, with each person's row number as ``participant``."""
         rows = self.enrolled_by(now)
-        entry = self.entry[rows]
-        data = Table(participant=rows, arm=self.arm[rows], entry=entry)
-        data.update({name: values[rows] for name, values in self.baseline.values.items()})
-        followed = np.maximum(0, np.minimum(now, self._closes[rows]) - entry)
-        followed = np.minimum(followed, self._dropout[rows])
+        data = Table(participant=rows, arm=self.arm[rows], entry=self.entry[rows])
+        for name, values in self.baseline.values.items():
+            data[name] = values[rows]
         for name, kind in self.kinds.items():
-            observed = self.observed_at(name)[rows] <= now + TOLERANCE
-            value = self._value[name][rows]
-            if kind == "readouts":
-                data[name] = np.where(observed, value, np.nan)
-            else:
-                data[name] = np.where(observed, self._due[name][rows], np.minimum(followed, value))
+            data[name], observed = observing.known_at(
+                *self._times(name), self._value[name], kind == "readouts", rows, now, TOLERANCE
+            )
+            if kind == "events":
                 data[f"{name}_event"] = observed
         if any(state.arm.crossover for state in self.arms.values()):
             time = self._switched_at[rows]
@@ -164,21 +150,26 @@ class Participants:
             data["switched_at"] = np.where(data["switched"], time, np.nan)
         return data
 
-    def _clear_from(self, start: int) -> None:
-        def cleared(values: Array, blank: float) -> Array:
-            if len(values) != len(self.entry):
-                past, values = values[:start], np.empty(len(self.entry), values.dtype)
-                values[:start] = past
-            values[start:] = blank
-            return values
+    def _times(self, endpoint: str) -> tuple[Array, Array, Array, Array]:
+        return self.entry, self._closes, self._dropout, self._due[endpoint]
 
-        self.arm = cleared(self.arm, _NO_ARM)
-        self._dropout, self._closes, self._switched_at = (
-            cleared(values, np.inf) for values in (self._dropout, self._closes, self._switched_at)
+    def _hold(self, numbers: Array) -> None:
+        self._numbers = numbers
+        # Since entry: dropout. On the calendar: the end of follow-up, and the switch.
+        self._dropout, self._closes, self._switched_at, *rest = numbers
+        # By endpoint: how long after entry it begins and is known; and the readout, or the longest
+        # follow-up.
+        self._onset, self._due, self._value = (
+            dict(zip(self.kinds, rest[k::3], strict=True)) for k in range(3)
         )
-        for columns in (self._onset, self._due, self._value):
-            columns.update({name: cleared(values, np.inf) for name, values in columns.items()})
-        self._observed_at.clear()
+
+    def _clear_from(self, start: int) -> None:
+        if len(self.arm) != (n := len(self.entry)):
+            arm, numbers = np.empty(n, np.uint8), np.empty((len(self._numbers), n))
+            arm[:start], numbers[:, :start] = self.arm[:start], self._numbers[:, :start]
+            self.arm = arm
+            self._hold(numbers)
+        self.arm[start:], self._numbers[:, start:] = _NO_ARM, np.inf
 
     def _assign(self, people: Baseline, block: Array, arm: Array) -> None:
         uniforms = self.rng.random(len(arm))
@@ -194,7 +185,9 @@ class Participants:
             arm[rows] = dealt
 
     def _set_onset(self, arm: Arm, name: str, rows: Array, onset: Array) -> None:
-        self._onset[name][rows], self._due[name][rows] = onset, arm.diagnosed(name, onset)
+        self._due[name][rows] = arm.diagnosed(name, onset)
+        if arm.crossover:
+            self._onset[name][rows] = onset
 
     def _switch(self, crossover: Crossover, start: int) -> None:
         arm = self.arms[crossover.arm].arm
@@ -224,4 +217,3 @@ class Participants:
                 people = self.baseline.take(who)._replace(entry=self._switched_at[who])
                 to_go = after.draw(self.rng, people)
             self._set_onset(arm, name, who, so_far + to_go)
-        self._observed_at.clear()

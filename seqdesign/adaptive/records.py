@@ -37,14 +37,18 @@ def to_long(rows: Sequence[Row]) -> Table:
 
 def to_wide(long: pd.DataFrame) -> pd.DataFrame:
     """A row for each trial. Where a trial did not save a name, its value is missing."""
-    trials, columns = pd.Index(long["trial"].unique(), name="trial"), {}
-    for name, rows in long.groupby("name", sort=False, observed=True):
-        rows = rows[rows["kind"] != "none"].set_index("trial")
-        kinds, values = set(rows["kind"]), rows["value"].reindex(trials)
-        if "text" in kinds:
-            numbers = rows["value"].map("{:g}".format)
-            values = rows["text"].astype(str).where(rows["kind"] == "text", numbers).reindex(trials)
-        elif kinds == {"truth"}:
-            values = values.astype("boolean" if values.isna().any() else bool)
+    (place, numbers), columns = pd.factorize(long["trial"].to_numpy()), {}
+    (name_of, names), (kind_of, kinds) = pd.factorize(long["name"]), pd.factorize(long["kind"])
+    kind, value = np.asarray(kinds, object).astype(str)[kind_of], long["value"].to_numpy()
+    trials, given = pd.Index(numbers, name="trial"), kind != "none"
+    for code, name in enumerate(names):
+        rows = ((name_of == code) & given).nonzero()[0]
+        values = pd.Series(value[rows], trials[place[rows]])
+        if (is_text := kind[rows] == "text").any():
+            texts = long["text"].iloc[rows].astype(str).set_axis(values.index)
+            values = texts if is_text.all() else texts.where(is_text, values.map("{:g}".format))
+        values = values.reindex(trials)
+        if len(rows) and (kind[rows] == "truth").all():
+            values = values.astype("boolean" if len(rows) < len(trials) else bool)
         columns[name] = values
     return pd.DataFrame(columns, trials)

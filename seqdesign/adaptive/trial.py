@@ -22,6 +22,8 @@ from seqdesign.adaptive.participants import MOST_ARMS, ArmState, Crossover
 from seqdesign.spec import limits
 from seqdesign.timescale import TOLERANCE
 
+_SAVED = float, int, str, type(None), numbers.Real
+
 
 class Trial:
     """What an action is given. It offers nothing of the future.
@@ -228,7 +230,7 @@ class Trial:
             value = value.item() if isinstance(value, np.generic) else value
             if name in self._design.built_in_columns:
                 raise ValueError(f"save({name}=...): that column is built in. Choose another name.")
-            if not isinstance(value, numbers.Real | str | None):
+            if not isinstance(value, _SAVED):
                 raise ValueError(
                     f"save({name}=...) got a {type(value).__name__}. Save one number, truth "
                     "value or text under each name."
