@@ -5,18 +5,24 @@ hazard, incidence, proportion or mean. For a harmful event, negative favours the
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-from seqdesign.adaptive import arguments
+from seqdesign.adaptive import arguments, samples
+from seqdesign.adaptive.samples import Covariates, Survival
+from seqdesign.inference import fits, likelihood
+from seqdesign.inference.differences import Proportions
 from seqdesign.inference.estimates import Method, estimate
-from seqdesign.inference.intervals import critical_z
+from seqdesign.inference.intervals import Estimates, critical_z
+from seqdesign.inference.partial_likelihood import partial_likelihood
 from seqdesign.spec.respelled import one_sided
-from seqdesign.table import Array, Table
+from seqdesign.table import Array
+from seqdesign.timescale import TOLERANCE
 from seqdesign.trials import Layout, Trials
 
 
@@ -30,25 +36,76 @@ class Comparison:
     z: float
 
 
-_NONE = Comparison(math.nan, math.nan, math.nan, math.nan)
+NOTHING = Comparison(math.nan, math.nan, math.nan, math.nan)
 
 
-def logrank(data: pd.DataFrame, endpoint: str, control: str) -> dict[str, float]:
-    """The log-rank z of each arm; NaN if there is no event to compare on."""
-    return {arm: _z(found) for arm, found in _survival(data, endpoint, control, "logrank")}
+def logrank(
+    data: pd.DataFrame,
+    endpoint: str,
+    control: str,
+    *,
+    strata: Sequence[str] = (),
+    lag: float = 0.0,
+    null_ratio: float = 1.0,
+) -> dict[str, float]:
+    """The log-rank z of each arm; NaN if there is no event to compare on.
+
+    It is summed over ``strata``, counts events more than ``lag`` after entry, and tests that the
+    hazard ratio is ``null_ratio``.
+    """
+    pairs = samples.survival(data, endpoint, control, strata, lag, null_ratio)
+    return {arm: logrank_of(pair, lag, null_ratio)[0] for arm, pair in pairs.items()}
+
+
+def logrank_of(pair: Survival, lag: float, null_ratio: float) -> tuple[float, int]:
+    """The z, and the events on which it rests."""
+    found = fits.logrank(*pair.risk_table(lag), float(null_ratio))
+    control_events, arm_events, excess, variance = found[:, 0].tolist()
+    return excess / math.sqrt(variance) if variance else math.nan, int(control_events + arm_events)
 
 
 def cox(
-    data: pd.DataFrame, endpoint: str, control: str, *, confidence: float = 0.95
+    data: pd.DataFrame,
+    endpoint: str,
+    control: str,
+    *,
+    confidence: float = 0.95,
+    strata: Sequence[str] = (),
+    covariates: Sequence[str] = (),
+    lag: float = 0.0,
+    null_ratio: float = 1.0,
 ) -> dict[str, Comparison]:
-    """Each arm's hazard ratio, by Efron's method for ties.
+    """Each arm's hazard ratio, by Efron's method for ties, and Wald's z against ``null_ratio``.
 
-    Where the likelihood has no maximum, the ratio is 0 or infinite and ``z`` is not Wald's but that
-    of the interval: the score test's, or the exact test's if one arm has all the events.
+    Each of the ``strata`` has its own baseline hazard. Where the likelihood has no maximum, the
+    ratio is 0 or infinite and ``z`` is not Wald's but that of the interval: the score test's, or
+    the exact test's if one arm has all the events.
     """
-    found = _survival(data, endpoint, control, "cox", level=_level(confidence))
-    by_arm = {arm: _ve(estimates) for arm, estimates in found}
-    return {a: Comparison(1 - c.estimate, 1 - c.upper, 1 - c.lower, c.z) for a, c in by_arm.items()}
+    level, results = level_of(confidence), {}
+    pairs = samples.survival(data, endpoint, control, strata, lag, null_ratio)
+    adjusted = Covariates(data, covariates, endpoint)
+    critical, null = float(critical_z(level)), math.log(null_ratio)
+    for arm, pair in pairs.items():
+        table = pair.risk_table(lag)
+        in_control, in_arm, excess, _ = fits.logrank(*table, 1.0)[:, 0].tolist()
+        if not (in_control and in_arm):
+            n_control, n_arm = _sizes(pair)
+            if (
+                arguments.listed(strata) or lag or adjusted
+            ):  # the arms' sizes need not be those at risk
+                n_arm, n_control = in_arm - excess, in_control + excess
+            results[arm] = _exact(in_control, in_arm, n_control, n_arm, level, null_ratio)
+        elif adjusted:
+            results[arm] = _adjusted(pair, adjusted, lag, null, critical)
+        else:
+            found = fits.cox(*table, False, np.array([critical]), np.array([null]))
+            beta, variance, lower, upper, z = found[2:, 0].tolist()
+            if not math.isinf(beta):
+                error = math.sqrt(variance)
+                lower, upper = beta - critical * error, beta + critical * error
+                z = (null - beta) / error
+            results[arm] = as_ratio(beta, lower, upper, -z)
+    return results
 
 
 def cuminc_ve(
@@ -61,112 +118,106 @@ def cuminc_ve(
     confidence: float = 0.95,
 ) -> dict[str, Comparison]:
     """Each arm's VE from cumulative incidence, on events with ``lag`` < time <= ``horizon``."""
-    found = _survival(data, endpoint, control, "cuminc", lag, horizon, _level(confidence))
-    return {arm: _ve(estimates) for arm, estimates in found}
+    level, results = level_of(confidence), {}
+    for name, pair in samples.survival(data, endpoint, control, lag=lag).items():
+        arm, zeros = pair.group.astype(np.uint8), np.zeros(len(pair.arm))
+        layout = Layout((*_sizes(pair), 1), math.inf)
+        trial = Trials(layout, 0, pair.offsets, arm, zeros, pair.time, pair.event, zeros)
+        found = estimate(trial, [1], lag=lag, horizon=horizon, method=Method("cuminc"), level=level)
+        ve, lower, upper, z = (float(found[key][0]) for key in ("ve", "lower", "upper", "z"))
+        results[name] = Comparison(ve, lower, upper, -z)
+    return results
 
 
 def proportions(
-    data: pd.DataFrame, endpoint: str, control: str, *, confidence: float = 0.95
+    data: pd.DataFrame,
+    endpoint: str,
+    control: str,
+    *,
+    confidence: float = 0.95,
+    margin: float | None = None,
 ) -> dict[str, Comparison]:
-    """Each arm's proportion minus the control's, with the Wald interval and the pooled z."""
-    results, critical = {}, float(critical_z(_level(confidence)))
-    for arm, x, y in _readouts(data, endpoint, control):
-        if not np.isin(np.append(x, y), (0, 1)).all():
-            raise ValueError(f"{endpoint!r} has values other than 0 and 1. Use means(...).")
-        results[arm] = _NONE
+    """Each arm's proportion minus the control's, with the Wald interval and the pooled z.
+
+    With a ``margin``, z is Farrington and Manning's for that difference, and the interval holds
+    the differences that it does not reject.
+    """
+    results, critical = {}, float(critical_z(level_of(confidence)))
+    check_margin(margin or 0.0)
+    for arm, pair in samples.readouts(data, endpoint, control, binary=True).items():
+        x, y = pair.split
+        results[arm] = NOTHING
         if len(x) and len(y):
-            p, q, pooled = float(x.mean()), float(y.mean()), float(np.append(x, y).mean())
+            p, q = float(x.mean()), float(y.mean())
             reach = critical * math.sqrt(p * (1 - p) / len(x) + q * (1 - q) / len(y))
-            null_error = math.sqrt(pooled * (1 - pooled) * (1 / len(x) + 1 / len(y)))
-            z = (p - q) / null_error if null_error else math.nan
-            results[arm] = Comparison(p - q, p - q - reach, p - q + reach, z)
+            counts = Proportions(p, q, len(x), len(y))
+            limits = (p - q - reach, p - q + reach) if margin is None else counts.interval(critical)
+            results[arm] = Comparison(p - q, *limits, counts.z(margin or 0.0))
     return results
+
+
+def check_margin(margin: float) -> None:
+    arguments.number("margin", margin)
+    if not -1 < margin < 1:
+        raise ValueError(f"margin = {margin!r}: must be between -1 and 1. For 10 points, use 0.1.")
 
 
 def means(
     data: pd.DataFrame, endpoint: str, control: str, *, confidence: float = 0.95
 ) -> dict[str, Comparison]:
     """Each arm's mean minus the control's, with Welch's interval; ``z`` is Welch's statistic."""
-    results, level = {}, _level(confidence)
-    for arm, x, y in _readouts(data, endpoint, control):
-        difference = float(x.mean() - y.mean()) if len(x) and len(y) else math.nan
-        results[arm] = Comparison(difference, math.nan, math.nan, math.nan)
-        if min(len(x), len(y)) > 1 and (x.var() or y.var()):
-            a, b = float(x.var(ddof=1)) / len(x), float(y.var(ddof=1)) / len(y)
-            freedom = (a + b) ** 2 / (a**2 / (len(x) - 1) + b**2 / (len(y) - 1))
-            error = math.sqrt(a + b)
-            reach = -float(stdtrit(freedom, level)) * error
-            limits = difference - reach, difference + reach
-            results[arm] = Comparison(difference, *limits, difference / error)
+    results, level = {}, level_of(confidence)
+    for arm, pair in samples.readouts(data, endpoint, control).items():
+        difference, error, freedom = welch(*pair.split)
+        reach = -float(stdtrit(freedom, level)) * error
+        limits = difference - reach, difference + reach
+        results[arm] = Comparison(difference, *limits, difference / error)
     return results
 
 
-def _level(confidence: float) -> float:
-    if not 0 < confidence < 1:
-        raise ValueError(f"confidence = {confidence!r}: must be between 0 and 1, such as 0.95.")
+def welch(x: Array, y: Array) -> tuple[float, float, float]:
+    """The difference of the means, its standard error, and the degrees of freedom."""
+    difference = float(x.mean() - y.mean()) if len(x) and len(y) else math.nan
+    if min(len(x), len(y)) < 2 or not (x.var() or y.var()):
+        return difference, math.nan, math.nan
+    a, b = float(x.var(ddof=1)) / len(x), float(y.var(ddof=1)) / len(y)
+    return difference, math.sqrt(a + b), (a + b) ** 2 / (a**2 / (len(x) - 1) + b**2 / (len(y) - 1))
+
+
+def level_of(confidence: float) -> float:
+    arguments.between("confidence", confidence, 1, 0.95)
     return one_sided(confidence)
 
 
-def _z(found: Table) -> float:
-    return float(found["log_ratio"][0]) / math.sqrt(found["variance"][0])
+@np.errstate(over="ignore")
+def as_ratio(log_ratio: float, lower: float, upper: float, z: float) -> Comparison:
+    ratio, lower, upper = np.exp([log_ratio, lower, upper]).tolist()
+    return Comparison(ratio, lower, upper, z)
 
 
-def _ve(found: Table) -> Comparison:
-    ve, lower, upper, z = (float(found[name][0]) for name in ("ve", "lower", "upper", "z"))
-    return Comparison(ve, lower, upper, -z)
+def _sizes(pair: Survival) -> list[Any]:
+    """Those of the control and the arm, and never 0."""
+    return np.maximum(1, np.bincount(pair.group, minlength=2)[:2]).tolist()
 
 
-def _arms(data: pd.DataFrame, control: str) -> tuple[Array, dict[str, int], int]:
-    """Each row's arm as a number, the numbers of the other arms, and that of the control."""
-    labels = data["arm"].array
-    labels = labels if isinstance(labels, pd.Categorical) else pd.Categorical(labels)
-    codes = {name: code for code, name in enumerate(labels.categories.tolist())}
-    if control not in codes:
-        raise arguments.unknown("arm", control, codes)
-    return labels.codes, codes, codes.pop(control)
+def _adjusted(
+    pair: Survival, covariates: Covariates, lag: float, null: float, critical: float
+) -> Comparison:
+    group, rows = pair.group, pair.rows
+    kept = (group < 2) & (pair.time > (lag + TOLERANCE if lag else -1))
+    others, _ = covariates.terms(kept.nonzero()[0] if isinstance(rows, slice) else rows[kept])
+    stratum = np.repeat(np.arange(len(pair.offsets) - 1), np.diff(pair.offsets))
+    terms = np.column_stack([group[kept], others])
+    model = partial_likelihood(terms, pair.time[kept], pair.event[kept], stratum[kept])
+    return as_ratio(*likelihood.fit(model, terms.shape[1], null, critical)[:4])
 
 
-def _column(data: pd.DataFrame, name: str, what: str) -> Array:
-    if name not in data.columns:
-        raise arguments.unknown(what, name, data.columns)
-    return data[name].to_numpy()
-
-
-def _survival(
-    data: pd.DataFrame,
-    endpoint: str,
-    control: str,
-    method: str,
-    lag: float = 0.0,
-    horizon: float = math.inf,
-    level: float = 0.025,
-) -> Iterator[tuple[str, Table]]:
-    arm, others, reference = _arms(data, control)
-    time, n = _column(data, endpoint, "endpoint"), len(data)
-    event = _column(data, f"{endpoint}_event", "time-to-event column")
-    sizes = np.maximum(1, np.bincount(arm, minlength=len(others) + 1))
-    layout, zeros = Layout(tuple(sizes.tolist()), math.inf), np.zeros(n)
-    trials = Trials(layout, 0, np.array([0, n]), arm, zeros, time, event, zeros)
-    for name, code in others.items():
-        found = estimate(
-            trials,
-            [code],
-            [reference],
-            lag=lag,
-            horizon=horizon,
-            method=Method(method),
-            level=level,
-        )
-        yield name, found
-
-
-def _readouts(
-    data: pd.DataFrame, endpoint: str, control: str
-) -> Iterator[tuple[str, Array, Array]]:
-    arm, others, reference = _arms(data, control)
-    if f"{endpoint}_event" in data.columns:
-        raise ValueError(f"{endpoint!r} is a time to event. Use logrank, cox or cuminc_ve.")
-    values = _column(data, endpoint, "endpoint").astype(float)
-    seen = ~np.isnan(values)
-    for name, code in others.items():
-        yield name, values[seen & (arm == code)], values[seen & (arm == reference)]
+def _exact(
+    in_control: float, in_arm: float, n_control: float, n_arm: float, level: float, null: float
+) -> Comparison:
+    """For events that are all in one group, if there are any."""
+    if min(n_control, n_arm) < TOLERANCE:
+        return NOTHING
+    split = Estimates(*np.array([[in_control, in_arm, np.nan, np.nan, n_control / n_arm]]).T)
+    ve, lower, upper, z = np.concatenate([split.ve, *split.interval(level), split.z(1 - null)])
+    return Comparison(float(1 - ve), float(1 - upper), float(1 - lower), float(-z))

@@ -178,7 +178,7 @@ def _cox(data: _Data, analyses: Table, method: Method) -> Table:
 
 @np.errstate(divide="ignore", invalid="ignore")
 def _logrank(data: _Data, analyses: Table, method: Method) -> Table:
-    found = fits.logrank(*data.whole_tables(analyses))
+    found = fits.logrank(*data.whole_tables(analyses), 1.0)
     return _counted(found[:2], log_ratio=found[2] / found[3], variance=1 / found[3])
 
 

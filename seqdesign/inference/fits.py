@@ -38,8 +38,11 @@ def nelson_aalen(rows: Array, ends: Array, min_at_risk: int) -> Array:
 
 
 @kernel
-def logrank(rows: Array, ends: Array) -> Array:
-    """The events in each group, O - E in group 1, and its hypergeometric variance (Mantel)."""
+def logrank(rows: Array, ends: Array, ratio: float) -> Array:
+    """The events in each group, O - E in group 1, and its hypergeometric variance (Mantel).
+
+    E is what is expected at a hazard ratio of ``ratio``.
+    """
     found = np.zeros((4, len(ends) - 1))
     for q in range(len(ends) - 1):
         for k in range(ends[q], ends[q + 1]):
@@ -47,7 +50,7 @@ def logrank(rows: Array, ends: Array) -> Array:
             found[0, q] += rows[k, 2]
             found[1, q] += rows[k, 3]
             if total > 1:
-                share = rows[k, 1] / total
+                share = ratio * rows[k, 1] / (ratio * rows[k, 1] + rows[k, 0])
                 found[2, q] += rows[k, 3] - tied * share
                 found[3, q] += tied * share * (1 - share) * (total - tied) / (total - 1)
     return found
