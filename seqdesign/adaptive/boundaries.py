@@ -1,0 +1,86 @@
+"""Spending boundaries, from the functions and the integration that monitored trials use."""
+
+import json
+import math
+from collections.abc import Mapping, Sequence
+from functools import lru_cache
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from seqdesign.adaptive import arguments
+from seqdesign.inference.intervals import critical_z
+from seqdesign.inference.spending import complete_plan, spent
+from seqdesign.spec import limits
+from seqdesign.spec.boundaries import Spending
+from seqdesign.spec.faults import StudyError
+from seqdesign.table import Array
+
+SpendingLike = str | Mapping[str, Any]
+
+
+def spending_boundaries(
+    information: Sequence[float], *, alpha: float = 0.025, spending: SpendingLike = "obrien_fleming"
+) -> pd.DataFrame:
+    """A row for each look: its nominal ``level``, its ``z``, and the ``cumulative`` error.
+
+    ``information`` is that of each look, in any unit, and ``alpha`` is one-sided. A look rejects
+    where p is below its level, or where a statistic that is positive for benefit is above its z.
+    """
+    arguments.between("alpha", alpha, 0.5, 0.025)
+    given = amounts("information", information)
+    levels, cumulative = nominal_levels(given, alpha, spending_of(spending))
+    columns = {"level": levels, "z": critical_z(levels), "cumulative": cumulative}
+    looks = pd.RangeIndex(1, len(given) + 1, name="look")
+    return pd.DataFrame({"information": given, **columns}, looks, copy=True)
+
+
+def amounts(name: str, information: Sequence[float]) -> tuple[float, ...]:
+    given = arguments.listed(information)
+    arguments.number(f"the number of looks in {name}", len(given), 1, limits.LOOKS)
+    for value in given:
+        arguments.number(name, value, 0)
+    if any(a > b for a, b in pairwise(given)):
+        raise ValueError(f"{name} = {information!r}: must not fall. Give running totals.")
+    return tuple(map(float, given))
+
+
+def spending_of(given: SpendingLike) -> Spending:
+    keys = dict(given) if isinstance(given, Mapping) else {"kind": given}
+    return _parsed(json.dumps(keys, default=lambda value: np.asarray(value).tolist()))
+
+
+@lru_cache(maxsize=64)
+def _parsed(text: str) -> Spending:
+    try:
+        spending = Spending.parse(json.loads(text))
+    except StudyError as error:
+        raise StudyError([fault.under("spending") for fault in error.faults]) from None
+    if spending.kind == "haybittle_peto" or spending.planned_events:
+        raise ValueError(
+            "spending: haybittle_peto and planned_events are for monitored trials. Use a spending "
+            "function, with the planned fractions as its `information`."
+        )
+    if spending.cumulative and spending.cumulative[-1] != 1:
+        raise ValueError("spending: cumulative must end at 1. Give each look's share of alpha.")
+    return spending
+
+
+@lru_cache(maxsize=4096)
+def nominal_levels(
+    information: tuple[float, ...], alpha: float, spending: Spending
+) -> tuple[Array, Array]:
+    """Each look's level, and the error by then. If the spending is by look, some may be to come."""
+    by_look = spending.cumulative or spending.information
+    if by_look and len(by_look) < len(information):
+        raise ValueError(
+            f"spending has values for {len(by_look)} looks, but there are {len(information)}."
+        )
+    if spending.cumulative:
+        totals: Sequence[float] = spending.totals(alpha)
+    else:
+        fractions = by_look or [value / (information[-1] or 1) for value in information]
+        totals = [spent(spending.kind, alpha, t, spending.parameter) for t in fractions]
+    return complete_plan(information, [math.nan] * len(information), totals[: len(information)])
