@@ -2,17 +2,19 @@
 
 import math
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
+from scipy.special import bdtrc
 
 from seqdesign.adaptive.design import Design
 from seqdesign.adaptive.listener import replay
 from seqdesign.adaptive.loading import design_of
 from seqdesign.report import design_text
 from seqdesign.report.content import Content, Exhibit, Figure, Grid, Panel, Section, Series
-from seqdesign.report.exhibits import distributions, probabilities
+from seqdesign.report.exhibits import ERRORS, distributions, probabilities, probability_cell
 from seqdesign.report.lookup import Column, Lookup, Point
-from seqdesign.wording import chance, listed, number, upper
+from seqdesign.wording import chance, listed, number, percent, upper
 
 
 def content(data: Lookup) -> Content:
@@ -31,13 +33,20 @@ def content(data: Lookup) -> Content:
         if name not in numeric
         for text in data.details(name)
     ]
+    hypotheses = dict.fromkeys(name for design in designs for name in design.hypotheses)
+    rejections = [Column(f"Rejects {name}", f"rejected_{name}") for name in hypotheses]
     topics = [(name, [words(design) for design in designs]) for name, words in _TOPICS.items()]
+    topics = [(name, texts) for name, texts in topics if any(texts)]
     given = study.scenarios[0].adaptive
     code = ("Actions", [f"As written in {given.file}, whose text is kept in provenance.json."])
     return Content(
         [*design_text.by_variant(study, topics), code, design_text.simulation(study)],
-        list(_findings(data, [c for c in chances if not c.detail][:6], milestones)),
         [
+            *_error_findings(data, designs),
+            *_findings(data, [*rejections, *(c for c in chances if not c.detail)][:6], milestones),
+        ],
+        [
+            _tests(data, designs, rejections),
             _saved(data, chances, [name for name in saved if name in numeric]),
             _milestones(data, milestones),
             _course(data, designs[-1], len(designs) - 1),
@@ -63,14 +72,82 @@ def _arms(design: Design) -> str:
         for name, delay in design.arms[0].delays.items()
     ]
     names = listed(arm.name for arm in design.arms)
-    return f"The trial opens with {names}, at {ratio}. It observes {listed(endpoints)}."
+    text = f"The trial opens with {names}, at {ratio}. It observes {listed(endpoints)}."
+    if design.covariates:
+        text += f" At entry it records {listed(design.covariates)}."
+    if design.strata:
+        text += f" Blocks are dealt within each level of {listed(design.strata)}."
+    if crossing := [arm.name for arm in design.arms if arm.crossover]:
+        text += f" An action may make those on {listed(crossing)} cross over."
+    return text
+
+
+def _hypotheses(design: Design) -> str:
+    if not design.hypotheses:
+        return ""
+    names = listed(f"“{name}”" for name in design.hypotheses)
+    return f"It tests {names}, at a one-sided family-wise level of {percent(design.alpha)}."
 
 
 _TOPICS = {
     "Enrollment": _enrollment,
     "Arms": _arms,
     "Milestones": lambda design: " ".join(f"“{m.name}” at {m.when}." for m in design.milestones),
+    "Hypotheses": _hypotheses,
 }
+_ERROR = Column("Family-wise error", "family_wise_error")
+
+
+def _errors(data: Lookup, designs: list[Design]) -> list[tuple[Point, Design, dict[str, Any]]]:
+    """The scenarios in which some null hypothesis is true."""
+    found = ((p, designs[p.scenario], data.get(p, _ERROR)) for p in data.points([_ERROR]))
+    return [(point, design, row) for point, design, row in found if row and design.true_nulls]
+
+
+def _error_findings(data: Lookup, designs: list[Design]) -> Iterator[str]:
+    def words(point: Point, design: Design, row: dict[str, Any]) -> str:
+        where = f" with {label}" if (label := data.label(point)) else ""
+        error = chance(row["estimate"], row["mc_se"])
+        return f"{error}{where}, against a level of {percent(design.alpha)}"
+
+    def evidence(found: tuple[Point, Design, dict[str, Any]]) -> float:
+        """The chance of so many errors at the level."""
+        _, design, row = found
+        n = int(row["n_trials"])
+        return float(bdtrc(round(row["estimate"] * n) - 1, n, design.alpha))
+
+    if errors := _errors(data, designs):
+        if evidence(worst := min(errors, key=evidence)) < 0.005 / len(errors):
+            yield f"The family-wise error is not controlled: it is {words(*worst)}."
+        else:
+            largest = max(errors, key=lambda found: found[2]["estimate"])
+            yield f"Largest family-wise error: {words(*largest)}."
+    elif any(design.hypotheses for design in designs):
+        yield "No scenario has a true null hypothesis, so the family-wise error is not shown."
+
+
+def _tests(data: Lookup, designs: list[Design], rejections: list[Column]) -> Section:
+    caption = "Probability of rejecting each null hypothesis"
+    exhibits = probabilities(data, "rejections", caption, rejections, "Probability")
+    if errors := _errors(data, designs):
+        header, stubs = data.stubs([point for point, _, _ in errors])
+        rows, numbers = [], []
+        for stub, (point, design, row) in zip(stubs, errors, strict=True):
+            nulls, level = listed(design.true_nulls), number(100 * design.alpha)
+            rows.append([*stub, nulls, probability_cell(row), level])
+            plan = {"true_nulls": nulls, "alpha": design.alpha}
+            numbers.append({**data.identify(point.scenario), **plan, **row})
+        caption = f"Family-wise error, in the scenarios that have a true null hypothesis. {ERRORS}"
+        titles = [*header, "True null hypotheses", _ERROR.title, "Level"]
+        grid = Grid(caption, titles, rows, len(header) + 1)
+        exhibits.insert(0, Exhibit("family_wise_error", numbers, [grid]))
+    text = (
+        "A trial makes a family-wise error if it rejects any null hypothesis that is true. These "
+        "figures hold for the scenarios that were simulated. A combination test keeps its level in "
+        "others only if no adaptation uses what is already known of participants whose outcomes "
+        "are still to come, such as an early response or another endpoint."
+    )
+    return Section("Errors and power", [text], exhibits)
 
 
 def _findings(data: Lookup, chances: list[Column], milestones: list[str]) -> Iterator[str]:
@@ -86,7 +163,10 @@ def _findings(data: Lookup, chances: list[Column], milestones: list[str]) -> Ite
         texts = [chance(row["estimate"], row["mc_se"]) for row, _ in found]
         if texts[0] != texts[-1]:
             texts = [text + at(point) for text, (_, point) in zip(texts, found, strict=True)]
-        yield f"Probability of “{column.measure}”: {span(texts)}."
+        what = f"“{column.measure}”"
+        if column.title != column.measure:
+            what = f"rejecting “{column.measure.removeprefix('rejected_')}”"
+        yield f"Probability of {what}: {span(texts)}."
     for name in milestones[:6]:
         column = Column("", f"time_{name}")
         medians = [(data.spread(p, column) or {})["p50"] for p in data.points([column])]
