@@ -22,6 +22,9 @@ IN_MEMORY = {  # the command, and its number of trials
     "10x trials": ([*OURS, "two_stage", 1], 20000),
     "10x participants": ([*OURS, "two_stage", 10], 500),
     "adaptive": ([*OURS, "adaptive"], 2000),
+    "seamless": ([*OURS, "seamless"], 2000),
+    "adjusted Cox fit": ([*OURS, "adjusted_cox", 0], 500),
+    "statsmodels' fit": ([*OURS, "adjusted_cox", 1], 10),
 }
 
 

@@ -73,12 +73,36 @@ def adaptive() -> Work:
     return lambda n, seed: float(seqdesign.adaptive.run(design, n, seed)["rejected"].mean())
 
 
+def seamless() -> Work:
+    design = design_of(seqdesign.load_study(EXAMPLES / "seamless.yaml"), 3)
+    return lambda n, seed: float(seqdesign.adaptive.run(design, n, seed)["stopped"].mean())
+
+
+def adjusted_cox(by_statsmodels: float) -> Work:
+    """One fit on 600 people with two covariates. The hazard ratio stands in for the power."""
+    import numpy as np
+    import pandas as pd
+    from statsmodels.duration.hazard_regression import PHReg
+
+    rng, arm = np.random.default_rng(1), np.arange(600) % 2
+    data = pd.DataFrame({"arm": np.where(arm, "b", "a"), "y": rng.exponential(1.0 + arm)})
+    data = data.assign(y_event=rng.random(600) < 0.5, u=rng.normal(size=600), v=rng.random(600))
+
+    def fit() -> float:
+        if not by_statsmodels:
+            return seqdesign.adaptive.cox(data, "y", "a", covariates=["u", "v"])["b"].estimate
+        model = PHReg(data["y"], np.c_[arm, data[["u", "v"]]], data["y_event"], ties="efron")
+        return float(np.exp(model.fit().params[0]))
+
+    return lambda n, _: sum(fit() for _ in range(n)) / n
+
+
 def main(kind: str, *numbers: str) -> None:
     *settings, n_trials, seed = map(float, numbers)
     makers: dict[str, Callable[..., Work]] = {
         f.__name__: f
         for f in (baseline, two_stage, many_events, many_looks, event_driven, adaptive)
-    }
+    } | {"seamless": seamless, "adjusted_cox": adjusted_cox}
     work = makers[kind](*settings)
     work(2, 0)
     started = time.perf_counter()
