@@ -127,3 +127,42 @@ def test_a_count_may_have_a_spreadsheets_separator(load, cell):
 def test_an_ignored_column_that_may_pick_the_scenario_gets_a_caution(load):
     [note] = load("true efficacy of vaccine,measure,published\n0.5,power,0.8").notes
     assert "compared with every trial.ve" in note
+
+
+def test_a_value_that_was_not_simulated_adds_no_error(load):
+    head = "trial.ve,measure,published,published_n_trials,Notes\n"
+    section, _ = compare(load(f"{head}0.5,harm,0.4,Exact,<b>Table 3\n"))
+    [row] = section.exhibits[0].numbers
+    assert row["difference_se"] == row["mc_se"]
+    assert "are exact" in section.paragraphs[0] and "simulated" not in section.paragraphs[0]
+    assert section.exhibits[0].grids[0].rows[0][-1] == "<b>Table 3"
+
+    section, _ = compare(load(f"{head}0.5,harm,0.5,calculated,\n0.5,harm,0.5,2,\n"))
+    errors = [row["difference_se"] for row in section.exhibits[0].numbers]
+    assert errors == pytest.approx([(0.25 / 2) ** 0.5, (0.25 / 2 + 0.25 / 2) ** 0.5])
+
+
+def test_a_figure_of_a_boundary_agrees_if_ours_rounds_to_it(load):
+    rows = "z,,,1.96\nZ,,last,1.961\nNominal level,,1,2.5%\nevents,Futility,look 2,50\n"
+    study = load("trial.ve,measure,rule,look,published\n0.5," + rows.replace("\n", "\n0.5,", 3))
+    [exhibit] = compare(study)[0].exhibits
+    assert [row[-3:] for row in exhibit.grids[0].rows] == [
+        ["1.96", "1.960", "yes"],
+        ["1.961", "1.9600", "no"],
+        ["2.5%", "2.50%", "yes"],
+        ["50", "50", "yes"],
+    ]
+
+
+@pytest.mark.parametrize(
+    ("row", "why"),
+    [
+        ("z,eficacy,1,2", "Did you mean efficacy"),
+        ("z,efficacy,2,2", "efficacy has no look"),
+        ("z,non_efficacy,,2", "needs the number of its look"),
+        ("z,non_efficacy,99,2", "non_efficacy has no look 99"),
+        ("efficacy,,2,0.5", "efficacy_by_look_2"),
+    ],
+)
+def test_a_figure_with_no_place_is_named(load, row, why):
+    assert why in " ".join(compare(load(f"measure,rule,look,published\n{row}"))[1])

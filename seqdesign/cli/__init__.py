@@ -49,8 +49,9 @@ def _parser() -> argparse.ArgumentParser:
         nargs="?",
         default="quick",
         metavar="EXAMPLE",
-        help="quick (the default), two_stage, event_driven, case_split, dose_selection, "
-        "response_adaptive, vaccine_platform, seamless, reestimation or vaccine_crossover",
+        help="quick (the default), two_stage, event_driven, case_split, cove, c4591001, ensemble, "
+        "three_to_one, dose_selection, response_adaptive, vaccine_platform, seamless, "
+        "reestimation or vaccine_crossover",
     )
     check = command("check", "validate a study, read its design back, and audit its plan")
     run = command("run", "simulate a study and build its report")

@@ -47,6 +47,7 @@ class Grid:
     header: list[str]
     rows: list[list[str]]
     stub: int = 1
+    noted: bool = False  # its last column is running text
 
 
 @dataclass

@@ -131,6 +131,7 @@ def _table(position: int, grid: Grid) -> str:
         def cell(position: int, text: str) -> str:
             kind = "stub" if len(text) <= _UNBROKEN_UP_TO else "stub wide"
             attribute = f' class="{kind}"' if position % width < grid.stub else ""
+            attribute = ' class="stub wide"' if grid.noted and position == width - 1 else attribute
             return f"<{tag}{attribute}>{escape(text)}</{tag}>"
 
         return f"<tr>{''.join(cell(position, text) for position, text in enumerate(cells))}</tr>"

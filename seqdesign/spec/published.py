@@ -1,4 +1,4 @@
-"""A study's published probabilities, and the results that each one stands beside."""
+"""A study's published values, and the results that each one stands beside."""
 
 import math
 import re
@@ -13,9 +13,10 @@ from seqdesign.spec.faults import Fault, StudyError, plain, shown, suggestion
 from seqdesign.spec.kinds import kind_at
 from seqdesign.spec.numerals import UNITS, bare, quantity, tidy
 from seqdesign.spec.probabilities import Label, probabilities
+from seqdesign.spec.published_figures import FIGURES, Place, figure_named, place_of
 from seqdesign.spec.published_table import Sheet, read_sheet
-from seqdesign.spec.study import Study
-from seqdesign.spec.values import Fraction, as_list, is_off
+from seqdesign.spec.study import PublishedFrom, Study
+from seqdesign.spec.values import CountOrZero, Fraction, as_list, is_off
 
 
 class Published(NamedTuple):
@@ -26,6 +27,12 @@ class Published(NamedTuple):
     value: float
     line: int = 0
     unreadable: str = ""  # why a setting could not be read
+    n_trials: int | str = 0  # that a probability comes from, or "exact" or "calculated"
+    note: str = ""
+    figure: str = ""  # the measure, if it is a figure of a boundary and not a probability
+    rule: str = ""
+    look: str = ""
+    typed: str = ""  # the value, with the digits that were printed
 
     def applies_to(self, values: dict[str, Any]) -> bool:
         return all(_same(as_list(values[key]), as_list(v)) for key, v in self.settings.items())
@@ -33,6 +40,7 @@ class Published(NamedTuple):
 
 class Matches(NamedTuple):
     found: list[tuple[Published, int, Label]]  # a row, its scenario and its result
+    figures: list[tuple[Published, int, Place]]
     missed: dict[str, list[int]]  # for each reason, the lines that match nothing
 
     def missed_lines(self) -> str:
@@ -46,14 +54,22 @@ def read_published(study: Study) -> list[Published]:
 
 def match(study: Study, rows: Sequence[Published], labels: Sequence[Sequence[Label]]) -> Matches:
     """Pair each row with its result in every scenario that fits. ``labels`` has each scenario's."""
+
+    def fit(row: Published, scenario: int) -> Label | Place | str:
+        if row.figure:
+            return place_of(study.scenarios[scenario], row.arm, row.rule, row.look)
+        if row.look and not study.is_adaptive and not bare(row.measure).endswith(bare(row.look)):
+            return "a probability's look is part of its measure, as in efficacy_by_look_2"
+        return _fitting(row, labels[scenario])
+
     keys = rows[0].settings if rows else ()
     values = [{key: study.value(s, key) for key in keys} for s in range(len(labels))]
-    matches = Matches([], {})
+    matches = Matches([], [], {})
     for row in rows:
         scenarios = [s for s, given in enumerate(values) if row.applies_to(given)]
-        fitting = [(s, _fitting(row, labels[s])) for s in scenarios if not row.unreadable]
-        found = [(row, s, result) for s, result in fitting if not isinstance(result, str)]
-        matches.found.extend(found)
+        fitting = [(s, fit(row, s)) for s in scenarios if not row.unreadable]
+        found: list[Any] = [(row, s, to) for s, to in fitting if not isinstance(to, str)]
+        (matches.figures if row.figure else matches.found).extend(found)
         if not found:
             why = str(fitting[0][1]) if fitting else row.unreadable or _no_scenario(row, values)
             matches.missed.setdefault(why, []).append(row.line)
@@ -99,7 +115,7 @@ def _read(study: Study) -> tuple[list[Published], Sheet | None]:
     known = dict.fromkeys((*study.heading.grid, *(key for d in described for key in _keys(d))))
     try:
         sheet = read_sheet(study.files[name], known)
-        return list(_rows(sheet)), sheet
+        return list(_rows(sheet, study)), sheet
     except StudyError as error:
         raise StudyError([Fault("published", str(error), shown(name))]) from None
 
@@ -110,19 +126,20 @@ def _keys(data: Any) -> Iterator[str]:
         yield from (f"{key}.{inner}" for inner in _keys(value))
 
 
-def _rows(sheet: Sheet) -> Iterator[Published]:
-    fraction = TypeAdapter[float](Fraction)
+def _rows(sheet: Sheet, study: Study) -> Iterator[Published]:
     pointed = any("." in cells["published"] for cells in sheet.rows.values())
     for line, cells in sheet.rows.items():
         typed = cells["published"]
         after = dict(zip(cells, list(cells)[1:], strict=False)).get("published")
-        spilled = cells[after] if after in ("", *sheet.ignored) else ""
+        spilled = cells[after] if after in ("", "note", *sheet.ignored) else ""
         if sheet.separator == "," and typed == "0" and spilled.isdigit() and not pointed:
             raise StudyError(f"line {line}: 0,{spilled} may have a decimal comma. Write a point.")
-        try:
-            value = fraction.validate_python(_with_point(typed))
-        except ValidationError as error:
-            raise StudyError(f"line {line}: {shown(typed)} {_cause(error)}") from None
+        figure = "" if study.is_adaptive else figure_named(cells["measure"])
+        kind = FIGURES.get(figure, Fraction)
+        typed = _ungrouped(typed) if kind is CountOrZero else _with_point(typed)
+        value = _value(kind, typed, line, cells["published"])
+        source = cells.get("published_n_trials", "")
+        n_trials = _value(PublishedFrom, _ungrouped(source), line, source) if source else None
         settings, unreadable = {}, ""
         for key in sheet.keys:
             try:
@@ -131,7 +148,24 @@ def _rows(sheet: Sheet) -> Iterator[Published]:
                 settings[key] = cells[key]
                 unreadable = f"{key} = {shown(cells[key])} {_cause(error).removesuffix('.')}"
         arm, detail = cells.get("arm", ""), cells.get("detail", "")
-        yield Published(settings, cells["measure"], arm, detail, value, line, unreadable)
+        note, rule, look = (cells.get(name, "") for name in ("note", "rule", "look"))
+        yield Published(
+            settings, cells["measure"], arm, detail, value, line, unreadable,
+            n_trials or study.heading.published_n_trials, note, figure, rule, look, typed,
+        )  # fmt: skip
+
+
+def _value(kind: Any, text: str, line: int, cell: str) -> Any:
+    try:
+        return TypeAdapter(kind).validate_python(text)
+    except ValidationError as error:
+        raise StudyError(f"line {line}: {shown(cell)} {_cause(error)}") from None
+
+
+def _ungrouped(cell: str) -> str:
+    """One count, as a spreadsheet shows it."""
+    grouped = re.fullmatch(r"[1-9]\d?([,.]\d{3})+|[1-9]\d\d([,.]000)+", cell)
+    return re.sub("[,.]", "", cell) if grouped else cell
 
 
 def _with_point(text: str) -> str:
@@ -144,9 +178,9 @@ def _setting(key: str, cell: str) -> Any:
     kind = kind_at(key)
     if kind.fraction:
         cell = _with_point(cell)
-    elif kind.whole and re.fullmatch(r"[1-9]\d?([,.]\d{3})+|[1-9]\d\d([,.]000)+", cell):
-        cell = re.sub("[,.]", "", cell)  # as a spreadsheet shows one count
-    elif not (kind.whole or kind.many or kind.text):  # 1,5 years, but not 1,095 days
+    elif kind.whole:
+        cell = _ungrouped(cell)
+    elif not (kind.many or kind.text):  # 1,5 years, but not 1,095 days
         cell = re.sub(r"^(-?0(?=,)|-?\d+(?=,\d\d?(?!\d))),(\d+[^,]*)$", r"\1.\2", cell)
     if kind.many and re.match(r"(c?\()?[^[{]*[,;] ", cell):
         cell = f"[{cell.removeprefix('c').strip('()').replace(';', ',')}]"
@@ -200,7 +234,7 @@ def _fitting(row: Published, labels: Sequence[Label]) -> Label | str:
             option for option in options if _spelling(option or "") == _spelling(typed)
         ]
         if not named and not position:
-            guess = suggestion(typed, map(str, options)).removesuffix(".")
+            guess = suggestion(typed, (*map(str, options), *FIGURES)).removesuffix(".")
             return f"its scenario has no probability {shown(typed)}. {guess}"
         if not named:
             has = ", ".join(filter(None, options)) or "none"

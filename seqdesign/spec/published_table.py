@@ -12,6 +12,8 @@ from seqdesign.spec.kinds import kind_at
 from seqdesign.spec.numerals import bare, tidy
 
 _OWN_COLUMNS = ("measure", "published", "arm", "detail")
+# A title that only resembles one of these is a remark.
+_FURTHER_COLUMNS = ("rule", "look", "note", "published_n_trials")
 _SECTIONS = re.compile(r"(grid|trial|monitoring|analyses|adaptive)\.\w", re.I)
 
 
@@ -32,7 +34,10 @@ def read_sheet(text: str, known: Collection[str]) -> Sheet:
     else:
         raise StudyError("needs a line that names the columns measure and published.")
     header = [_column(tidy(title), known) for title in titles]
-    used = [name for name in header if name in known or name in _OWN_COLUMNS]
+    if "note" not in header:
+        notes = [k for k, title in enumerate(header) if bare(title) == "notes"]
+        header = ["note" if k in notes[:1] else title for k, title in enumerate(header)]
+    used = [name for name in header if name in (*known, *_OWN_COLUMNS, *_FURTHER_COLUMNS)]
     if repeated := [name for name in used if used.count(name) > 1]:
         raise StudyError(f"has the column {repeated[0]} twice. Keep one.")
 
@@ -46,7 +51,7 @@ def read_sheet(text: str, known: Collection[str]) -> Sheet:
                 f"holds {shown(separator)}."
             )
         rows[line] = dict.fromkeys(header, "") | dict(zip(header, row, strict=False))
-    keys = [name for name in used if name not in _OWN_COLUMNS]
+    keys = [name for name in used if name in known]
     return Sheet(separator, keys, [name for name in header if name and name not in used], rows)
 
 
@@ -70,6 +75,8 @@ def _column(title: str, known: Collection[str]) -> str:
     names = {bare(name): name for name in (*known, *_OWN_COLUMNS)}
     if title in known or bare(title) in names:
         return title if title in known else names[bare(title)]
+    if further := [name for name in _FURTHER_COLUMNS if bare(name) == bare(title)]:
+        return further[0]
     # Were `ve` ignored, each of its rows would be compared with every scenario.
     for key in known:
         for start in re.finditer(r"\.", key):

@@ -6,20 +6,29 @@ import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
-from pydantic import Field
+from pydantic import Field, WrapValidator
 
 from seqdesign.spec import limits
 from seqdesign.spec.analyses import Ranking
 from seqdesign.spec.data import Data
 from seqdesign.spec.faults import NO_SUCH_KEY, Fault, StudyError, clash, plain, shown, suggestion
 from seqdesign.spec.model import Model
+from seqdesign.spec.numerals import bare
 from seqdesign.spec.scenario import AdaptiveScenario, Scenario
-from seqdesign.spec.values import Many, Name, Text, TrialCount, as_list, is_off
+from seqdesign.spec.values import AS_IT_IS, Many, Name, Text, TrialCount, as_list, is_off
 
 if TYPE_CHECKING:
     from seqdesign.audit.auditing import Audit
+
+
+def _not_simulated(value: Any, handler: Any) -> Any:
+    word = bare(value) if isinstance(value, str) else ""
+    return word if word in ("exact", "calculated") else handler(value)
+
+
+PublishedFrom = Annotated[TrialCount, WrapValidator(_not_simulated), AS_IT_IS]
 
 
 class Heading(Model):
@@ -33,8 +42,10 @@ class Heading(Model):
     published: Text | None = Field(
         None, description="A CSV file of published values, to show beside the results."
     )
-    published_n_trials: TrialCount = Field(
-        1000, description="How many simulated trials each published value comes from."
+    published_n_trials: PublishedFrom = Field(
+        1000,
+        description="How many simulated trials each published probability comes from; or "
+        "`exact`, or `calculated`.",
     )
     shard_size: TrialCount | None = Field(
         None, description="Trials in one job. It never changes a result."
