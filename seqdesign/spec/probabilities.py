@@ -40,9 +40,11 @@ def probabilities(scenario: Scenario) -> list[Label]:
     arms = range(1, len(scenario.trial.ve) + 1)
     labels: list[Label] = [(name, str(arm), detail) for arm in arms for name, detail in own]
     if len(plan.comparisons(len(arms))) > 1:
-        labels += [
-            (name, "", "") for name in ("any_arm_efficacy", "all_arms_efficacy", "familywise_error")
-        ]
+        from seqdesign.planning.outlook import Outlook  # most studies are read without NumPy
+
+        labels += [(name, "", "") for name in ("any_arm_efficacy", "all_arms_efficacy")]
+        if any(Outlook(scenario, arm).null_is_true for arm in arms):
+            labels.append(("familywise_error", "", ""))
     if analyses.ranking and len(arms) > 1:
         labels += [(name, None, None) for name in ("correct_selection", "correct_pool_selection")]
         if analyses.ranking.head_to_head:
