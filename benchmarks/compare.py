@@ -55,16 +55,15 @@ def in_memory(rounds: int) -> None:
 
 
 def growth() -> None:
-    """Designs whose risk tables grow with the trial."""
-    print(f"\n{'ms a trial':34}{'3,600':>10}{'36,000':>10}{'ratio':>8}  target")
-    for label, kind in (
-        ("no visits and 30% incidence", "many_events"),
-        ("a look at every event", "many_looks"),
+    """The published two-stage design, changed so that its risk tables grow with the trial."""
+    print(f"\n{'ms a trial':52}{'3,600':>10}{'36,000':>10}{'ratio':>8}  target")
+    for label, kind, *sizes in (
+        ("no visits and 30% incidence, as many looks", "many_events", (1, 100), (10, 1000)),
+        ("no visits and 30% incidence, a look every 20 events", "many_events", (1, 20), (10, 20)),
+        ("a look at every event", "many_looks", (1,), (10,)),
     ):
-        small, large = a_trial(*OURS, kind, 1, 200, 1), a_trial(*OURS, kind, 10, 20, 1)
-        print(
-            f"{label:34}{1e3 * small:10.2f}{1e3 * large:10.2f}{large / small:8.1f}  15", flush=True
-        )
+        small, large = (a_trial(*OURS, kind, *size, 200 // size[0], 1) for size in sizes)
+        print(f"{label:52}{1e3 * small:10.2f}{1e3 * large:10.2f}{large / small:8.1f}  15")
 
 
 def main() -> None:

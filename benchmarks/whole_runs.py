@@ -8,15 +8,15 @@ from statistics import median
 import yaml
 from timing import OURS, RPACT, SMALL, Timing, a_trial, timed
 
-import seqdesign
 from seqdesign.pipeline.cleaning import size_in_bytes
 from seqdesign.store.home import EXAMPLES
+from seqdesign.store.study_files import read_study
 
 RUN = ("run", "--cores=2")
 
 
 def example(name: str) -> dict:
-    return seqdesign.load_study(EXAMPLES / f"{name}.yaml").resolved()
+    return read_study(EXAMPLES / f"{name}.yaml").resolved()
 
 
 class Bench:

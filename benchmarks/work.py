@@ -54,8 +54,8 @@ def two_stage(scale: float, trial: dict | None = None, looks: dict | None = None
     return monitored(seqdesign.load_study({**study, "grid": {}, "analyses": {}}).scenarios[0], True)
 
 
-def many_events(scale: float) -> Work:
-    return two_stage(scale, trial={"visits": None, "incidence": 0.3})
+def many_events(scale: float, every_events: float) -> Work:
+    return two_stage(scale, {"visits": None, "incidence": 0.3}, {"every_events": every_events})
 
 
 def many_looks(scale: float) -> Work:
