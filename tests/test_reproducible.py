@@ -2,14 +2,13 @@
 
 import hashlib
 import json
-import shutil
 
 import pandas as pd
 import pyarrow.parquet as pq
 import pytest
 from builders import changed, write
 from recorded import DATA
-from running import STUDY, cached, command, main_table, provenance, snakemake
+from running import STUDY, cached, main_table, provenance, snakemake
 
 import seqdesign
 
@@ -80,13 +79,6 @@ def test_provenance_has_every_outputs_checksum_and_inputs(finished):
     assert record["code"]["source"] in page
     assert all(value in page for path, value in outputs.items() if "/report." not in path)
     assert str(finished) not in json.dumps(record) + page
-
-
-def test_a_study_reruns_from_its_provenance_alone(finished, tmp_path):
-    shutil.copy(finished / "results/small/provenance.json", tmp_path)
-    assert command(tmp_path, "run", "provenance.json").status == 0
-    before, after = (provenance(folder)["jobs"][:-1] for folder in (finished, tmp_path))
-    assert after == before  # every checksum, but for the report, which holds its date
 
 
 def test_each_file_describes_itself_and_each_job_has_a_log_and_a_benchmark(finished):

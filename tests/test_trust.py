@@ -114,7 +114,7 @@ def test_the_advice_for_results_copied_without_their_cache_works(
     expected = seqdesign.open_results(finished / "results/small").read("trials", 1)
     for opened in (results, eval(call)):
         pd.testing.assert_frame_equal(opened.read("trials", 1), expected)
-    assert_same_results(tmp_path, finished)
+    assert_same_results(tmp_path, finished)  # so a study reruns from its provenance alone
 
 
 def test_a_study_that_cannot_fit_on_the_disk_is_refused(tmp_path):
