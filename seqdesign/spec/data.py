@@ -135,6 +135,7 @@ class Data(Model):
     final: Switch | None = Field(
         None, description="Whether this is the last efficacy look, if it falls short of its count."
     )
+    stopped: Many[Label] = Field((), description="Active arms that were stopped before this look.")
     opened: Moment | None = Field(
         None, description="When enrollment opened; by default the first entry, or time 0."
     )
@@ -192,7 +193,12 @@ class Data(Model):
                 yield clash(key, written(moment), "is after the cutoff. Mend one, or remove it.")
 
     def _check_arms_of_looks(self) -> Iterator[Fault]:
-        for k, look in enumerate(self.earlier_looks, start=1):
-            if look.arm and self.arms and look.arm not in self.arms[1:]:
+        named = [(f"earlier_looks[{k}].arm", e.arm) for k, e in enumerate(self.earlier_looks, 1)]
+        for key, arm in (*named, *(("stopped", arm) for arm in self.stopped)):
+            if arm and self.arms and arm not in self.arms[1:]:
                 advice = f"is not an active arm. Choose from: {', '.join(self.arms[1:])}."
-                yield clash(f"earlier_looks[{k}].arm", look.arm, advice)
+                yield clash(key, arm, advice)
+
+    def _check_arms_differ(self) -> Iterator[Fault]:
+        if len({arm.casefold() for arm in self.arms}) < len(self.arms):
+            yield clash("arms", self.arms, "differ only in letter case. Name each arm once.")
