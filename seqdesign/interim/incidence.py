@@ -1,0 +1,124 @@
+"""The hazard of infection in a running trial: the plan's shape, and a level learnt from the data.
+
+The shape is the plan's, over strata, seasons and follow-up time. It is multiplied by one factor for
+each arm, kind of case, and side of the analysed cohort's lag, which has a gamma posterior.
+"""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from seqdesign.interim.records import Records
+from seqdesign.simulation.rates import Pieces, hazards
+from seqdesign.spec.scenario import Scenario
+from seqdesign.table import Array
+from seqdesign.timescale import TOLERANCE
+
+PRIOR_EVENTS = 0.5  # as in Jeffreys' prior
+
+
+class Incidence:
+    def __init__(self, scenario: Scenario, records: Records) -> None:
+        trial, plan, self.records = scenario.trial, scenario.monitoring, records
+        self.visits = np.array([time for time in trial.visit_times if time > 0])
+        profile, planned = trial.incidence_profile, hazards(trial)
+        self._seasons = Pieces.of((0, *profile.change_at), profile.multipliers)
+        self._cycle, self.peak = profile.repeat_every, max(profile.multipliers)
+        rules = list(plan.rules.values())
+        counted = (
+            (rules[-1].looks.counted_in if rules[-1].looks else rules[-1].cohorts[0])
+            if rules
+            else "all"
+        )
+        self._lag = plan.cohort(counted).lag
+        turn = float(self.last_visit(np.array(self._lag)))
+        self.starts = np.union1d([0.0, turn], planned.period_ends[:-1])
+        self._side = (self.starts >= turn).astype(int)
+
+        periods = np.searchsorted(planned.period_ends[:-1], self.starts, "right")
+        shape = planned.by_kind[:, :, periods, np.argmax(profile.multipliers)] / (self.peak or 1)
+        if records.layout.strata != trial.stratum_names:
+            mean = np.average(shape, 0, [group.share for group in trial.groups])
+            shape = np.repeat(mean[None], max(1, len(records.layout.strata)), axis=0)
+        if not records.layout.kinds:
+            shape = shape.sum(axis=-1, keepdims=True)
+        if not records.has_arms:
+            shape = np.average(shape, 1, trial.sizes)[:, None]
+        self.planned: Array = (
+            shape  # by stratum, arm, period and kind, where the season's factor is 1
+        )
+
+    def last_visit(self, follow_up: Array) -> Array:
+        """The follow-up time up to which infections have been diagnosed."""
+        if not len(self.visits):
+            return follow_up
+        return np.append(0.0, self.visits)[np.searchsorted(self.visits, follow_up + TOLERANCE)]
+
+    def diagnosed(self, infected: Array) -> Array:
+        if not len(self.visits):
+            return infected
+        return np.append(self.visits, np.inf)[np.searchsorted(self.visits, infected)]
+
+    def season(self, weeks: Array) -> Array:
+        phase = weeks % self._cycle if self._cycle else weeks
+        return self._seasons.rates[np.searchsorted(self._seasons.starts, phase, "right") - 1]
+
+    def _seasons_until(self, weeks: Array) -> Array:
+        def within(phase: Array) -> Array:
+            starts, rates, totals = self._seasons
+            k = np.maximum(0, np.searchsorted(starts, phase, "right") - 1)
+            return totals[k] + rates[k] * (phase - starts[k])
+
+        if not self._cycle:
+            return within(weeks)
+        return weeks // self._cycle * within(np.array(self._cycle)) + within(weeks % self._cycle)
+
+    @cached_property
+    def _arm(self) -> Array:
+        return self.records.people.get("arm", np.zeros(self.records.people.n_rows, int))
+
+    def exposure(self, week: float = math.inf) -> Array:
+        """Person-weeks by then, weighted by season: by stratum, arm and period."""
+        people, (n_strata, n_arms) = self.records.people, self.planned.shape[:2]
+        entry, follow_up = people["entry"], np.clip(week - people["entry"], 0, people["follow_up"])
+        case = people["event"] & (people["exit"] <= week)
+        since = self.last_visit(np.maximum(0, follow_up - 2 * TOLERANCE))
+        at_risk = np.where(case, (since + follow_up) / 2, self.last_visit(follow_up))
+        cell, found = people["stratum"] * n_arms + self._arm, []
+        for edge in (*self.starts, np.inf):
+            so_far = self._seasons_until(entry + np.minimum(at_risk, edge))
+            found.append(np.bincount(cell, so_far, n_strata * n_arms))
+        return np.diff(found, axis=0).clip(0).T.reshape(n_strata, n_arms, -1)
+
+    def expected(self, week: float = math.inf) -> float:
+        """The cases by then at the planned rates, among those who really were followed."""
+        return float(np.sum(self.exposure(week)[..., None] * self.planned))
+
+    @cached_property
+    def _posterior(self) -> tuple[Array, Array]:
+        """By arm, side and kind: of the factor on the first arm's planned shape."""
+        people, (_, n_arms, _, n_kinds) = self.records.people, self.planned.shape
+        by_period = (self.exposure()[..., None] * self.planned[:, :1]).sum(axis=0)
+        expected = np.stack([by_period[:, self._side == side].sum(axis=1) for side in (0, 1)], 1)
+        case, events = people["event"], np.zeros((n_arms, 2, n_kinds))
+        late = (people["follow_up"] > self._lag + TOLERANCE) | (self._side[0] == 1)
+        np.add.at(events, (self._arm[case], late[case].astype(int), people["kind"][case]), 1)
+        # The prior is centred on the level seen overall, so that a wrong plan does not pull on it.
+        seen, due = events.sum(), expected.sum()
+        overall = seen / due if seen and due else PRIOR_EVENTS / (PRIOR_EVENTS + due)
+        return PRIOR_EVENTS + events, PRIOR_EVENTS / overall + expected
+
+    def draw(self, random: np.random.Generator, n_trials: int, ve: Array | str) -> Array:
+        """Weekly hazards by trial, and then as ``planned``.
+
+        ``ve`` is each active arm's, constant over time; or "planned", as the design has it; or
+        "posterior", for which each arm's level is learnt from its own data.
+        """
+        shape, rate = self._posterior
+        factors = random.gamma(shape, 1 / rate, (n_trials, *shape.shape))[:, None, :, self._side]
+        if isinstance(ve, np.ndarray):
+            return (factors[:, :, :1] * self.planned[:, :1]) * np.append(1, 1 - ve)[:, None, None]
+        if ve == "planned":
+            return factors[:, :, :1] * self.planned
+        return factors * self.planned[:, :1]
