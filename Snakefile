@@ -4,9 +4,11 @@ config/README.md says how to name the study, here or in a workflow that uses thi
 There is no `configfile:` directive, because Snakemake would merge a user's study into it.
 """
 
+from seqdesign.pipeline.interim import InterimRun
 from seqdesign.pipeline.run import Run
 
 RUN = Run(workflow, config)
+INTERIM = InterimRun(workflow, config)
 
 
 wildcard_constraints:
@@ -25,7 +27,9 @@ include: "workflow/rules/trials.smk"
 include: "workflow/rules/analyses.smk"
 include: "workflow/rules/adaptive.smk"
 include: "workflow/rules/report.smk"
+include: "workflow/rules/interim.smk"
 
 
 onsuccess:
-    RUN.announce()
+    if not INTERIM.asked:
+        RUN.announce()

@@ -11,6 +11,7 @@ __version__ = "0.2.0"
 
 _HOMES = {
     "Caution": "spec.faults",
+    "InterimLook": "interim.look",
     "Outcomes": "monitoring.outcomes",
     "Results": "store.results",
     "Scenario": "spec.scenario",
@@ -19,6 +20,7 @@ _HOMES = {
     "Trials": "trials",
     "boundaries": "planning.table",
     "censor": "monitoring.censoring",
+    "interim_look": "interim.look",
     "load_study": "store.study_files",
     "monitor": "monitoring.engine",
     "open_results": "store.results",
@@ -31,6 +33,7 @@ _HOMES = {
 
 __all__ = [
     "Caution",
+    "InterimLook",
     "Outcomes",
     "Results",
     "Scenario",
@@ -39,6 +42,7 @@ __all__ = [
     "Trials",
     "boundaries",
     "censor",
+    "interim_look",
     "load_study",
     "monitor",
     "open_results",
@@ -52,6 +56,7 @@ __all__ = [
 if TYPE_CHECKING:
     from seqdesign.characteristics.per_protocol import per_protocol_power
     from seqdesign.characteristics.ranking import rank
+    from seqdesign.interim.look import InterimLook, interim_look
     from seqdesign.monitoring.censoring import censor
     from seqdesign.monitoring.engine import monitor
     from seqdesign.monitoring.outcomes import Outcomes

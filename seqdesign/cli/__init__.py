@@ -50,7 +50,7 @@ def _parser() -> argparse.ArgumentParser:
         default="quick",
         metavar="EXAMPLE",
         help="quick (the default), two_stage, event_driven, case_split, cove, c4591001, ensemble, "
-        "three_to_one, dose_selection, response_adaptive, vaccine_platform, seamless, "
+        "three_to_one, interim, dose_selection, response_adaptive, vaccine_platform, seamless, "
         "reestimation or vaccine_crossover",
     )
     check = command("check", "validate a study, read its design back, and audit its plan")
@@ -60,6 +60,10 @@ def _parser() -> argparse.ArgumentParser:
         nargs=argparse.REMAINDER,
         metavar="...",
         help="Snakemake's options; --cores all is the default, and --profile slurm is built in",
+    )
+    interim = command("interim", "apply the plan to a real trial's data, and write both reports")
+    interim.add_argument(
+        "snakemake", nargs=argparse.REMAINDER, metavar="...", help="Snakemake's options"
     )
     clean = command("clean", "list the cached results that no study here uses", study=False)
     clean.add_argument("--remove", action="store_true", help="delete them")

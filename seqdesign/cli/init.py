@@ -14,12 +14,18 @@ def main(options: Namespace) -> int:
     name = options.example.removesuffix(".yaml").replace("-", "_")
     if name not in examples:
         raise StudyError(f"There is no example {name!r}. {suggestion(name, examples)}")
-    texts = {f"{name}.yaml": examples[name].read_text("utf-8"), **read_study(examples[name]).files}
+    study = read_study(examples[name])
+    texts = {f"{name}.yaml": examples[name].read_text("utf-8"), **study.files}
+    if study.heading.data:
+        from seqdesign.interim.example import simulated_file
+
+        texts |= simulated_file(study)
     for file, text in texts.items():
         if Path(file).exists() and Path(file).read_bytes() != text.encode():
             raise StudyError(f"{file} is already here. Rename it, or use another folder.")
     for file, text in texts.items():
         Path(file).parent.mkdir(exist_ok=True)
         Path(file).write_bytes(text.encode())
-    print(f"Wrote {', '.join(texts)}. Next: seqdesign run {name}.yaml")
+    command = "interim" if study.heading.data else "run"
+    print(f"Wrote {', '.join(texts)}. Next: seqdesign {command} {name}.yaml")
     return 0

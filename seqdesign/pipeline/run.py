@@ -30,7 +30,7 @@ class Run:
         self._workflow = workflow
         # A module's `prefix` moves the rules' paths, and so the folder that they mean.
         results = Path(workflow.modifier.path_modifier.replace_prefix(f"{RESULTS}/"))
-        with _refusing():
+        with refusing():
             given = settings.of_workflow(workflow, config)
             self._plan = make_plan(given.study(), results)
         self._keys = manifest.step_keys(self._plan)
@@ -39,7 +39,7 @@ class Run:
 
     @cached_property
     def _prepared(self) -> Plan:
-        with _refusing():
+        with refusing():
             prepare(self._workflow, self._plan, self._products, self._keys)
         return self._plan
 
@@ -110,7 +110,7 @@ class Run:
 
 
 @contextmanager
-def _refusing() -> Iterator[None]:
+def refusing() -> Iterator[None]:
     """Exit with the message alone, where Snakemake would add a traceback."""
     try:
         yield

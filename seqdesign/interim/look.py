@@ -1,0 +1,144 @@
+"""A real trial's interim look, from Python."""
+
+import os
+import warnings
+from collections.abc import Mapping
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from seqdesign.interim.blinded import Blinded
+from seqdesign.interim.cautions import closed_cautions
+from seqdesign.interim.records import read_records
+from seqdesign.interim.setup import Setup, pooled_totals, the_trial
+from seqdesign.interim.unblinded import Unblinded
+from seqdesign.spec.faults import Caution, Fault, StudyError
+from seqdesign.spec.study import Study
+from seqdesign.store.study_files import read_study
+
+
+class InterimLook:
+    """The result of ``interim_look``. Each table is a DataFrame, made when it is asked for.
+
+    ``docs/interim.md`` describes the columns. All but ``forecast`` need the arms.
+    """
+
+    def __init__(self, study: Study, folder: Path, frame: pd.DataFrame | None = None) -> None:
+        study, data = the_trial(study)
+        if frame is not None:
+            data = data.model_copy(update={"file": None, "counts": None})
+        records = None if data.counts else read_records(study.scenarios[0], data, folder, frame)
+        self._setup = Setup(study, data, records, pooled_totals(data))
+        self._by_arm = Unblinded(self._setup) if self._setup.has_arms else None
+
+    def __repr__(self) -> str:
+        return f"<InterimLook: {self._setup.study.name}, {'un' * self._setup.has_arms}blinded>"
+
+    @property
+    def _closed(self) -> Unblinded:
+        if self._by_arm is None:
+            advice = "and a column of arms in the data are needed for anything by arm."
+            raise StudyError([Fault("data.arms", advice)])
+        return self._by_arm
+
+    @cached_property
+    def _open(self) -> Blinded | None:
+        return Blinded(self._setup.blinded()) if self._setup.records else None
+
+    @property
+    def _open_cautions(self) -> list[str]:
+        return list(self._open.cautions() if self._open else self._setup.study.notes)
+
+    @property
+    def outcomes(self) -> dict[str, str]:
+        """What the plan says of each active arm: an outcome of ``monitor``, or ``"Continue"``."""
+        names = self._setup.data.arms
+        return {names[arm]: v.outcome for v in self._closed.verdicts for arm in v.history.arms}
+
+    @property
+    def looks(self) -> pd.DataFrame:
+        """Each analysis of each rule at each look held."""
+        return pd.DataFrame(self._closed.looks)
+
+    @property
+    def estimates(self) -> pd.DataFrame:
+        """By arm, cohort and estimand, with nominal 95% limits."""
+        return pd.DataFrame(self._closed.estimates)
+
+    @property
+    def boundaries(self) -> pd.DataFrame:
+        """As ``seqdesign.boundaries``, at the counts reached and then at those planned."""
+        return pd.DataFrame(self._closed.boundary_rows())
+
+    @property
+    def posterior(self) -> pd.DataFrame:
+        """Under the prior of an efficacy rule that has one."""
+        return pd.DataFrame(self._closed.posterior)
+
+    @property
+    def adjusted(self) -> pd.DataFrame:
+        """After a stop: inference that allows for the looks."""
+        return pd.DataFrame(self._closed.adjusted)
+
+    @property
+    def power(self) -> pd.DataFrame:
+        """Conditional and predictive power under the whole plan."""
+        return pd.DataFrame(self._closed.power)
+
+    @property
+    def forecast(self) -> pd.DataFrame:
+        """When each look to come will be reached, from the pooled data alone."""
+        return pd.DataFrame(self._open.forecast.rows() if self._open else [])
+
+    @property
+    def earlier_looks(self) -> list[str]:
+        """The lines to add to ``data.earlier_looks`` before the next look."""
+        return self._closed.lines()
+
+    @property
+    def cautions(self) -> list[str]:
+        """Those of the closed report, if the data have arms, and then those of the open one."""
+        return [*(closed_cautions(self._by_arm) if self._by_arm else ()), *self._open_cautions]
+
+    def write(self, results: str | os.PathLike[str] = "results") -> Path:
+        """Write the reports as ``seqdesign interim`` does, and return this look's folder."""
+        from seqdesign.interim.reports.filing import file_report, folder_of, is_filed, sides
+
+        folder = folder_of(self._setup, Path(results))
+        for side, setup in sides(self._setup).items():
+            if not is_filed(setup, folder / side):
+                file_report(setup, folder / side)
+        return folder
+
+
+def interim_look(
+    study: str | os.PathLike[str] | Mapping[str, Any], data: pd.DataFrame | None = None
+) -> InterimLook:
+    """Apply a study's monitoring plan to a real trial's data. Nothing is written.
+
+    Parameters
+    ----------
+    study
+        The path of a study file with a ``data`` section, or such a study as a dict.
+    data
+        A row for each participant, in place of the section's ``file``.
+
+    Raises
+    ------
+    StudyError
+        Listing every fault of the study, or of the data with their rows, counted from 1.
+
+    Warns
+    -----
+    Caution
+        For each caution of the open report. Those by arm are only in the result's ``cautions``.
+    """
+    if isinstance(study, Study) or not (data is None or isinstance(data, pd.DataFrame)):
+        raise TypeError("interim_look takes a study's path or dict, and optionally a DataFrame.")
+    folder = Path() if isinstance(study, Mapping) else Path(study).parent
+    look = InterimLook(read_study(study), folder, data)
+    for caution in look._open_cautions:
+        warnings.warn(caution, Caution, stacklevel=2)
+    return look

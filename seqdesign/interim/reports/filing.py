@@ -1,0 +1,141 @@
+"""Write a look's report with its provenance, and keep any that it takes the place of."""
+
+import json
+import shutil
+import tempfile
+import time
+import warnings
+from collections.abc import Iterator
+from contextlib import suppress
+from importlib import metadata
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock
+
+from seqdesign.interim.clock import folder_name
+from seqdesign.interim.setup import Setup
+from seqdesign.pipeline.step import PAGE
+from seqdesign.store import provenance
+from seqdesign.store.atomic import PARTIAL, write_text
+from seqdesign.store.formats import PROVENANCE_FILE
+from seqdesign.store.keys import checksum, code_key, digest
+from seqdesign.store.versions import package_versions
+
+_FORMAT, _VERSION = "seqdesign-interim", 1
+_PARTS = (PROVENANCE_FILE, "report.html", "tables", "figures")
+
+
+def folder_of(setup: Setup, results: Path) -> Path:
+    return results / setup.study.name / "interim" / folder_name(setup.data.cutoff)
+
+
+def sides(setup: Setup) -> dict[str, Setup]:
+    """The reports that these data allow, each with what it is made from."""
+    return {"open": setup.blinded()} | ({"closed": setup} if setup.has_arms else {})
+
+
+def _key(setup: Setup) -> str:
+    code = [code_key("interim.reports.filing"), checksum(PAGE), package_versions()]
+    return digest([setup.described(), setup.study.notes, code])
+
+
+def _record(folder: Path) -> dict[str, Any]:
+    with suppress(OSError, ValueError):
+        if isinstance(record := json.loads((folder / PROVENANCE_FILE).read_bytes()), dict):
+            return record
+    return {}
+
+
+def is_filed(setup: Setup, folder: Path) -> bool:
+    """Whether the folder has this very report, whole and unedited."""
+    record = _record(folder)
+    with suppress(OSError, KeyError, AttributeError):
+        files = record["outputs"].items()
+        return record["key"] == _key(setup) and all(checksum(folder / n) == v for n, v in files)
+    return False
+
+
+def unlisted_looks(setup: Setup, folder: Path) -> Iterator[str]:
+    """Cautions about closed reports beside this look's ``folder`` that the study does not list."""
+    listed = {folder_name(look.date) for look in setup.data.earlier_looks}
+    for other in sorted(folder.parent.glob("*/closed")):
+        record = _record(other)
+        with suppress(KeyError, TypeError):
+            now, then = (
+                setup.described()["study"]["data"]["cutoff"],
+                record["study"]["data"]["cutoff"],
+            )
+            if then < now and record["earlier_looks"] and other.parent.name not in listed:
+                yield (
+                    f"data.earlier_looks: There is a closed report for {other.parent.name}, which "
+                    "is not listed. If that look was held, add the line that its report gives: "
+                    "without it these boundaries are wrong."
+                )
+
+
+def file_report(setup: Setup, folder: Path) -> None:
+    """``folder`` is named for its side. A report that is there moves to ``superseded/``."""
+    folder.mkdir(parents=True, exist_ok=True)
+    if folder.name == "closed":
+        folder.chmod(folder.stat().st_mode & ~0o077)
+    with FileLock(folder / ".lock"):
+        for abandoned in folder.glob(f".*{PARTIAL}"):
+            shutil.rmtree(abandoned, ignore_errors=True)
+        with tempfile.TemporaryDirectory(PARTIAL, ".", folder) as temporary:
+            with warnings.catch_warnings():
+                # Even a division by zero would tell the terminal that an arm has no case.
+                warnings.simplefilter("ignore")
+                _make(setup, folder, Path(temporary))
+            _supersede(folder)
+            for name in reversed(_PARTS):  # the provenance last, since it vouches for the rest
+                if Path(temporary, name).exists():
+                    Path(temporary, name).rename(folder / name)
+
+
+def _make(setup: Setup, folder: Path, staging: Path) -> None:
+    # These load Matplotlib, which a look that is already filed does not need.
+    from seqdesign.interim.reports.closed import closed_content
+    from seqdesign.interim.reports.open import open_content
+    from seqdesign.interim.reports.page import LookReport
+    from seqdesign.report.drawing import draw
+    from seqdesign.report.text import to_csv
+
+    readers = {name: metadata.version(name) for name in ("python-calamine", "pyreadstat")}
+    record = provenance.new_record(
+        report=folder.name,
+        key=_key(setup),
+        packages=package_versions() | readers,
+        **setup.described(),
+    ) | {"format": _FORMAT, "format_version": _VERSION}
+    lines: list[str] = []
+    if folder.name == "closed":
+        content, lines = closed_content(setup)
+        content.cautions[:0] = unlisted_looks(setup, folder.parent)
+        record["earlier_looks"] = lines
+    else:
+        content = open_content(setup)
+        del record["created"]  # so that it is the same to the byte, whoever is in which arm
+    for exhibit in content.exhibits:
+        write_text(staging / "tables" / f"{exhibit.name}.csv", to_csv(exhibit.numbers))
+    for figure in content.figures:
+        (staging / "figures").mkdir(exist_ok=True)
+        draw(
+            figure, {kind: staging / "figures" / f"{figure.name}.{kind}" for kind in ("png", "pdf")}
+        )
+    write_text(staging / "report.html", LookReport(staging, content, record, lines).page())
+    made = sorted(path for path in staging.rglob("*") if path.is_file())
+    record["outputs"] = {path.relative_to(staging).as_posix(): checksum(path) for path in made}
+    write_text(staging / PROVENANCE_FILE, json.dumps(record, indent=1) + "\n")
+
+
+def _supersede(folder: Path) -> None:
+    if not (there := [folder / name for name in _PARTS if (folder / name).exists()]):
+        return
+    when = time.strftime("%Y%m%dT%H%M%SZ", time.gmtime(there[0].stat().st_mtime))
+    places = (folder / "superseded" / f"{when}{f'-{k}' * (k > 1)}" for k in count(1))
+    kept = next(place for place in places if not place.exists())
+    kept.mkdir(parents=True)
+    for path in there:
+        path.rename(kept / path.name)
