@@ -11,7 +11,7 @@ from pathlib import Path
 from statistics import mean, median
 
 from timing import LARGE, OURS, RPACT, SMALL, a_trial, timed
-from whole_runs import Bench, everyday, scale
+from whole_runs import Bench, everyday, interim, scale
 
 IN_MEMORY = {  # the command, and its number of trials
     "rpact 3,600": ([*RPACT, *SMALL], 2000),
@@ -84,6 +84,7 @@ def main() -> None:
         with tempfile.TemporaryDirectory() as temporary:
             bench = Bench(Path(temporary))
             scale(bench, options.rounds)
+            interim(bench)
             if not options.scale:
                 everyday(bench, options.rounds)
 

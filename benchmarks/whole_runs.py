@@ -8,6 +8,7 @@ from statistics import median
 import yaml
 from timing import OURS, RPACT, SMALL, Timing, a_trial, timed
 
+from seqdesign.interim.example import simulated_file
 from seqdesign.pipeline.cleaning import size_in_bytes
 from seqdesign.store.home import EXAMPLES
 from seqdesign.store.study_files import read_study
@@ -67,6 +68,17 @@ def everyday(bench: Bench, rounds: int) -> None:
     planned = default | {"n_trials": 10_000, "grid": grid}
     bench.row("planning 200 x 10,000 trials", planned, *RUN, "--dry-run")
     bench.row("size of the published design", default, "size", "--ve=0.4", "--power=0.846")
+
+
+def interim(bench: Bench) -> None:
+    """A look at which the trial goes on, so that every power is simulated."""
+    study = yaml.safe_load((EXAMPLES / "interim.yaml").read_text("utf-8"))
+    study["trial"] |= {"control_size": 22_500, "arm_size": 22_500, "incidence": 0.0055}
+    study["data"] |= {"cutoff": "2024-10-11", "earlier_looks": []}
+    for name, text in simulated_file(read_study(study)).items():
+        (bench.folder / name).write_text(text)
+    label = "an interim look at 45,000, to both reports"
+    bench.row(label, study, "interim", "--cores=2", target="15,000, 1,000 MB")
 
 
 def scale(bench: Bench, rounds: int) -> None:
