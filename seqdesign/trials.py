@@ -184,16 +184,17 @@ class Trials:
         """With each stratum of each trial, in turn, as a trial of its own."""
         if self.stratum is None:
             return self
+        from seqdesign.inference.strata import gathered, order_by_stratum  # numba is slow to load
+
         n = len(self.layout.strata)
-        # NumPy sorts 16-bit keys by counting, several times faster than wider ones.
-        first = np.arange(0, len(self) * n, n, dtype=np.min_scalar_type(len(self) * n))
-        key = np.repeat(first, np.diff(self.offsets)) + self.stratum
+        offsets, order = order_by_stratum(self.offsets, self.stratum, n)
+        columns: dict[str, Any] = {k: gathered(getattr(self, k), order) for k in self.layout.names}
         return replace(
             self,
             first=self.first * n,
-            offsets=np.append(0, np.cumsum(np.bincount(key, minlength=len(self) * n))),
+            offsets=offsets,
             harmed=None if self.harmed is None else np.repeat(self.harmed, n, axis=0),
-            **self._rows(np.argsort(key, kind="stable")),
+            **columns,
         )
 
     def to_pandas(self) -> "pd.DataFrame":

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from seqdesign.inference.estimates import Method, at_level, estimate
-from seqdesign.monitoring.boundaries.lines import crosses
+from seqdesign.monitoring.boundaries.lines import CONDITIONS, crosses
 from seqdesign.monitoring.cohorts import method_of, selection_of
 from seqdesign.monitoring.events import Events
 from seqdesign.monitoring.exits import last_times
@@ -135,6 +135,11 @@ def _hold_looks(
     passes: list[Looks] = []
     stops = [np.full(review.times.shape, np.inf) for review in reviews]
     first, last, until = 0, _FIRST_PASS, harm - TOLERANCE
+    foreseen = [_stops_on_counts(review) for review in reviews]
+    for known in (stop for stop in foreseen if stop is not None):
+        until = np.minimum(until, known + 2 * TOLERANCE)
+    if all(stop is not None for stop in foreseen):
+        last = max((review.times.shape[1] for review in reviews), default=last)
     while not passes or any((r.times[:, first:] < until[:, None]).any() for r in reviews):
         places = [np.nonzero(review.times[:, first:last] < until[:, None]) for review in reviews]
         places = [(trial, column + first) for trial, column in places]
@@ -148,6 +153,16 @@ def _hold_looks(
         return passes[0], stops
     by_review = zip(*passes, strict=True)
     return [[Table.stack(t) for t in zip(*parts, strict=True)] for parts in by_review], stops
+
+
+def _stops_on_counts(review: Review) -> Array | None:
+    """When a case split stops each arm, which needs no estimate. None for any other rule."""
+    lines = [analysis.line for analysis in review.analyses]
+    needed = {CONDITIONS[name][0] for line in lines for name in line if name in CONDITIONS}
+    if needed != {"split"} or review.stops_unless_met:
+        return None
+    met = np.all([crosses(line, line) for line in lines], axis=0)
+    return review.times.min(axis=1, where=met, initial=np.inf)
 
 
 def _estimate_looks(
