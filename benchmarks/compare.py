@@ -12,6 +12,7 @@ from statistics import mean, median
 
 from timing import LARGE, OURS, RPACT, SMALL, a_trial, timed
 from whole_runs import Bench, everyday, interim, scale
+from work import TESTS
 
 IN_MEMORY = {  # the command, and its number of trials
     "rpact 3,600": ([*RPACT, *SMALL], 2000),
@@ -54,6 +55,23 @@ def in_memory(rounds: int) -> None:
         print(f"{name}: {factor * seconds[name] / seconds['two-stage']:.1f} times the time")
 
 
+def each_test(rounds: int) -> None:
+    """The baseline design with each other test, against rpact's log-rank test at three looks."""
+    print(f"\n{'one core':24}{'ms a trial':>12}{'times faster':>14}{'power':>8}  target")
+    for design, n_trials in ((SMALL, 2000), (LARGE, 400)):
+        commands = {"rpact": RPACT} | {test: [*OURS, test] for test in TESTS}
+        runs = defaultdict(list)
+        for seed in range(1, rounds + 1):
+            for name, command in commands.items():
+                output = timed([*command, *design, n_trials, seed]).output
+                runs[name].append([*map(float, output.split()[-2:])])
+        seconds = {name: median(run[0] for run in found) for name, found in runs.items()}
+        for test in TESTS:
+            label, power = f"{test} {design[0]:,}", mean(run[1] for run in runs[test])
+            ratio = seconds["rpact"] / seconds[test]
+            print(f"{label:24}{1e3 * seconds[test]:12.3f}{ratio:14.1f}{power:8.3f}  5", flush=True)
+
+
 def growth() -> None:
     """The published two-stage design, changed so that its risk tables grow with the trial."""
     print(f"\n{'ms a trial':52}{'3,600':>10}{'36,000':>10}{'ratio':>8}  target")
@@ -79,6 +97,7 @@ def main() -> None:
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
     if not options.scale:
         in_memory(options.rounds)
+        each_test(min(3, options.rounds))
     growth()
     if not options.in_memory:
         with tempfile.TemporaryDirectory() as temporary:

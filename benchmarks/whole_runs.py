@@ -68,6 +68,7 @@ def everyday(bench: Bench, rounds: int) -> None:
     planned = default | {"n_trials": 10_000, "grid": grid}
     bench.row("planning 200 x 10,000 trials", planned, *RUN, "--dry-run")
     bench.row("size of the published design", default, "size", "--ve=0.4", "--power=0.846")
+    bench.row("event target of COVE", example("cove"), "size", "--ve=0.6", target="5,000")
 
 
 def interim(bench: Bench) -> None:

@@ -6,6 +6,7 @@ Prints the seconds a trial, and the power. Start-up is left out, as it is for rp
 import sys
 import time
 from collections.abc import Callable
+from functools import partial
 
 import seqdesign
 from seqdesign.adaptive.loading import design_of
@@ -13,6 +14,17 @@ from seqdesign.store.home import EXAMPLES
 from seqdesign.trials import batch_ranges
 
 Work = Callable[[int, int], float]
+EVERY_EVENT = {"start": 20, "every_events": 1, "last": 197}
+TESTS: dict[str, dict] = {  # what each changes in the baseline design's monitoring
+    "score": {"test": "score"},
+    "stratified": {"test": "score", "stratified": True},
+    "rate_exact": {"estimand": "rate"},
+    "rate_wald": {"estimand": "rate", "test": "wald"},
+    "sprt": {
+        "estimand": "rate",
+        "efficacy": {"looks": EVERY_EVENT, "ve": 0.3, "sprt": {"ve": 0.6}},
+    },
+}
 
 
 def monitored(scenario: seqdesign.Scenario, censored: bool) -> Work:
@@ -29,10 +41,10 @@ def monitored(scenario: seqdesign.Scenario, censored: bool) -> Work:
     return work
 
 
-def baseline(participants: float, weeks: float, incidence: float) -> Work:
+def baseline(participants: float, weeks: float, incidence: float, test: str = "wald") -> Work:
     """Follow-up has no limit in rpact. Here it is long enough never to affect a look."""
     expected_weeks = 52 * 197 / (0.7 * incidence * participants) + weeks / 2
-    trial = {
+    trial: dict = {
         "control_size": participants / 2,
         "arm_size": participants / 2,
         "ve": 0.6,
@@ -43,6 +55,9 @@ def baseline(participants: float, weeks: float, incidence: float) -> Work:
     }
     looks, spending = {"events": [69, 138, 197]}, {"kind": "obrien_fleming"}
     plan = {"estimand": "cox", "efficacy": {"looks": looks, "ve": 0.3, "spending": spending}}
+    plan |= TESTS.get(test, {})
+    if plan.get("stratified"):
+        trial["strata"] = {"a": {"share": 0.5}, "b": {"share": 0.3}, "c": {"share": 0.2}}
     return monitored(seqdesign.load_study({"trial": trial, "monitoring": plan}).scenarios[0], False)
 
 
@@ -103,6 +118,7 @@ def main(kind: str, *numbers: str) -> None:
         f.__name__: f
         for f in (baseline, two_stage, many_events, many_looks, event_driven, adaptive)
     } | {"seamless": seamless, "adjusted_cox": adjusted_cox}
+    makers |= {test: partial(baseline, test=test) for test in TESTS}
     work = makers[kind](*settings)
     work(2, 0)
     started = time.perf_counter()
