@@ -31,6 +31,18 @@ def estimate(
     control: Sequence[int] = (0,),
     *,
     method: Method = Method(),  # noqa: B008
+    **asked: Any,
+) -> Table:
+    """``estimate_each``, by one method."""
+    return estimate_each(trials, active, control, methods=[method], **asked)[0]
+
+
+def estimate_each(
+    trials: Trials,
+    active: Sequence[int],
+    control: Sequence[int],
+    *,
+    methods: Sequence[Method],
     select: Selection = EVERYONE,
     trial: Array | None = None,
     time: Array | float = np.inf,
@@ -38,13 +50,14 @@ def estimate(
     horizon: Array | float = np.inf,
     level: Array | float = 0.025,
     null_ve: Array | float = 0.0,
-) -> Table:
+) -> list[Table]:
     """Run one analysis for each entry of ``trial``, a position in the batch (by default, each).
 
     An analysis holds those selected who entered before calendar time ``time``, followed to then at
     most. It counts events with lag < follow-up <= horizon. The result has the fields of
     ``Estimates``; ``ve``; the test's ``lower`` and ``upper`` limits at one-sided ``level``; its
     ``z`` against ``null_ve``; and for ``cuminc`` the fewest ``at_risk`` in a group at any event.
+    There is a result for each method. They share their risk tables, so must be stratified alike.
     """
     trial = np.arange(len(trials)) if trial is None else trial
     asked = {"time": time, "lag": lag, "horizon": horizon, "level": level, "null_ve": null_ve}
@@ -52,19 +65,19 @@ def estimate(
     order = np.lexsort((given["time"], trial))
     analyses = Table(given, trial=trial.astype(np.int64)).take(order)
     flag = trials.layout.flag(select.missed_dose)
-    data = _Data.of(trials.only(select), active, control, flag, method.stratified)
+    data = _Data.of(trials.only(select), active, control, flag, methods[0].stratified)
 
     sizes = trials.layout.sizes
     planned = sum(sizes[arm] for arm in control) / sum(sizes[arm] for arm in active)
     step = max(1, len(trial))
-    if method.estimand != "rate":
+    if any(method.estimand != "rate" for method in methods):
         step = max(1, _ROWS_AT_ONCE * len(trials) // (1 + int(np.count_nonzero(trials.event))))
-    found = Table.stack(
-        _with_test(_FITS[method.estimand](data, part, method), part, method, planned)
+    found = [
+        [_with_test(_FITS[way.estimand](data, part, way), part, way, planned) for way in methods]
         for start in range(0, max(1, len(trial)), step)
         for part in [Table({name: v[start : start + step] for name, v in analyses.items()})]
-    )
-    return found.take(np.argsort(order))
+    ]
+    return [Table.stack(parts).take(np.argsort(order)) for parts in zip(*found, strict=True)]
 
 
 def estimate_from_totals(
@@ -98,6 +111,7 @@ class _Data(NamedTuple):
     group_of_arm: Array
     flag: int
     n_strata: int
+    latest: list[Any]  # the analyses last tabled, and their tables
 
     @classmethod
     def of(
@@ -106,12 +120,17 @@ class _Data(NamedTuple):
         groups = np.full(NO_ARM + 1, 2)
         groups[list(control)], groups[list(active)] = 0, 1
         parts = trials.by_stratum if split else trials
-        return cls(
-            parts.columns, float(trials.layout.follow_up), groups, flag, len(parts) // len(trials)
-        )
+        follow_up, n_strata = float(trials.layout.follow_up), len(parts) // len(trials)
+        return cls(parts.columns, follow_up, groups, flag, n_strata, [])
 
     def tables(self, analyses: Table) -> tuple[Array, Array, Array]:
         """``risk_tables``, with a table for each stratum of each analysis in turn."""
+        if not (self.latest and self.latest[0] is analyses):
+            self.latest.clear()
+            self.latest.extend((analyses, self._tables(analyses)))
+        return self.latest[1]
+
+    def _tables(self, analyses: Table) -> tuple[Array, Array, Array]:
         asked: list[Any] = [analyses["time"], analyses["lag"], analyses["horizon"], TOLERANCE]
         people: list[Any] = [*self.columns, self.follow_up, self.group_of_arm, self.flag]
         found = [

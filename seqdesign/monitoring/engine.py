@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from seqdesign.inference.estimates import Method, at_level, estimate
+from seqdesign.inference.estimates import Method, at_level, estimate, estimate_each
 from seqdesign.monitoring.boundaries.lines import CONDITIONS, crosses
 from seqdesign.monitoring.cohorts import method_of, selection_of
 from seqdesign.monitoring.events import Events
@@ -170,27 +170,36 @@ def _estimate_looks(
 ) -> Looks:
     """The estimates and verdicts at these places. Analyses that can share a pass do."""
     looks: Looks = []
-    passes: dict[tuple[Method, Selection], list[tuple[Table, Table, Table]]] = defaultdict(list)
+    passes: dict[tuple[Method, Selection], list[tuple[list[Table], Table, Table]]] = defaultdict(
+        list
+    )
     for review, at in zip(reviews, places, strict=True):
         time = review.times[at]
         looks.append([Table(trial=at[0], column=at[1], time=time) for _ in review.analyses])
         for table, (name, method, whole) in zip(looks[-1], review.analyses, strict=True):
             cohort, shape = plan.monitoring.cohort(name), review.times.shape
+            if plan.monitoring.estimand == "combined" and method.estimand == "cox":
+                # It follows the cohort's cuminc analysis, and reads the same risk tables.
+                passes[method_of(plan.monitoring), selection_of(cohort)][-1][0].append(table)
+                continue
             line = Table({k: np.broadcast_to(values, shape)[at] for k, values in whole.items()})
             request = Table.of(
                 trial=at[0], time=time, lag=cohort.lag, horizon=review.horizon, level=line["level"]
             )
-            passes[method, selection_of(cohort)].append((table, line, request))
+            passes[method, selection_of(cohort)].append(([table], line, request))
     for (method, select), parts in passes.items():
         requests, null_ve = Table.stack(request for *_, request in parts), plan.setting.efficacy.ve
-        found = estimate(
-            trials, plan.arms, [0], method=method, select=select, null_ve=null_ve, **requests
+        methods = [method, method._replace(estimand="cox")][: max(len(part[0]) for part in parts)]
+        results = estimate_each(
+            trials, plan.arms, [0], methods=methods, select=select, null_ve=null_ve, **requests
         )
-        found["events"], start = found["control_events"] + found["arm_events"], 0
-        for table, line, _ in parts:
-            stop = start + table.n_rows
-            table.update({name: values[start:stop] for name, values in found.items()})
-            table.update(level=line["level"], met=crosses(line, {**table, **line}))
+        start = 0
+        for tables, line, request in parts:
+            stop = start + request.n_rows
+            for table, found in zip(tables, results, strict=False):
+                table.update({name: values[start:stop] for name, values in found.items()})
+                table["events"] = table["control_events"] + table["arm_events"]
+                table.update(level=line["level"], met=crosses(line, {**table, **line}))
             start = stop
     return looks
 
