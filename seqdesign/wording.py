@@ -56,6 +56,12 @@ def rate_of(rule: EfficacyRule | None, ve: float, decimals: int | None = None) -
     return f"VE {percent(ve, decimals)}"
 
 
+def rule_title(efficacy: EfficacyRule | None, title: str) -> str:
+    """A rule's usual title, or the one that it has in a non-inferiority trial."""
+    own = {"Efficacy": "Non-inferiority", "Non-efficacy": "Futility"}
+    return own.get(title, title) if efficacy and efficacy.margin else title
+
+
 def weeks(time: float) -> str:
     """In weeks, or in months where only those are whole."""
     months = time / MONTH

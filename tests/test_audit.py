@@ -15,6 +15,8 @@ from test_report import content_of
 import seqdesign
 from seqdesign import adaptive as ad
 from seqdesign.cli import main
+from seqdesign.planning.errors import false_harm
+from seqdesign.planning.outlook import Outlook
 from seqdesign.store.study_files import read_study
 
 BASE = yaml.safe_load("""
@@ -50,7 +52,7 @@ monitoring: {{estimand: cuminc, efficacy: {{looks: {{events: [50, 100]}}, {OBF}}
 monitoring.harm: {{alpha: 0.05, level: 0.05}} | monitoring.harm.level | 18.4%;not the stated 5%
 {LARGE}, monitoring.harm: {{}}, monitoring.non_efficacy: {{looks: {{times: 2 years}}, upper_ve: 0.4}} | monitoring.harm.spend_by_event | not the stated 5%;Raise it
 monitoring.harm.first_event: 30, monitoring.non_efficacy: {{looks: {{start: 20, every_events: 20}}, upper_ve: 0.4}} | monitoring.harm.first_event | never tested
-monitoring.harm: {{first_event: 2, spend_by_event: 4}} | monitoring.harm | no split
+monitoring.harm: {{first_event: 2, spend_by_event: 4}} | monitoring.harm | triple the risk
 monitoring.efficacy: {{looks: {{events: [300, 600]}}, {OBF}}} | monitoring.efficacy.looks | about 116;300 is never reached
 monitoring.efficacy: {{looks: {{times: [52, 520]}}, levels: [0.001, 0.024]}} | monitoring.efficacy.looks | before the look at week 520
 monitoring.test: score, monitoring.efficacy: {{looks: {{events: [8, 100]}}, {OBF}}} | monitoring.efficacy.looks | look 1;no result can cross
@@ -79,6 +81,18 @@ trial.incidence: 0.004% | trial.incidence | only about
 trial.incidence: 26, trial.follow_up: 28 days, trial.enrollment.duration: 1 day | trial.incidence | hazard of 36;58.5%;{{hazard: 26}}
 trial.dropout: 0.5 | trial.dropout | write 0.5%
 monitoring.efficacy: {{margin: 0.23}} | monitoring.efficacy.margin | write 1.23
+trial.dropout: [30%, 5%], trial.follow_up: 3 years, monitoring.harm: {{}} | monitoring.harm.alpha | not the stated 5%;this dropout
+trial.ve: [0, 0], trial.dropout: [5%, 5%, 30%], monitoring: {{estimand: rate, efficacy: {{looks: {{events: [50, 100]}}, {OBF}}}}} | monitoring.efficacy.spending | in arm 2;planned ratio
+monitoring.test: score, monitoring.efficacy: {{looks: {{times: [2 years, 2.5 years]}}, spending: {{kind: pocock, planned_events: 50}}}} | monitoring.efficacy.looks | look 2;planned_events
+monitoring.efficacy: {{looks: {{events: 100}}, also: {{cohort: all, min_events: 200}}}} | monitoring.efficacy.also | about 100 events;0%
+monitoring.cohorts.late.lag: 96, monitoring.efficacy.cohorts: [all, late] | monitoring.efficacy.cohorts | late holds about 9
+monitoring.efficacy.min_ve: 0.9 | monitoring.efficacy.min_ve | leaves a power of 0%
+monitoring.efficacy: {{looks: {{events: 100}}}}, monitoring.non_efficacy: {{looks: {{events: 50}}, case_split: 5}} | monitoring.non_efficacy.case_split | effective arms
+monitoring.efficacy: {{looks: {{events: 80}}}}, monitoring.non_efficacy: {{looks: {{events: [50, 110]}}, upper_ve: 0.4}} | monitoring.non_efficacy.looks | look 2 comes after
+trial.strata: {{a: {{share: 0.5, ve: 0.6}}, b: {{share: 0.5, ve: 0.4}}}}, grid: {{trial.ve: [0, 0.6]}} | grid.trial.ve | no effect
+trial.ve: 0.6% | trial.ve | For 60%
+trial.incidence: {{risk: 0.75%, in: 6}} | trial.incidence.in | 6 weeks
+monitoring.efficacy.alpha: 0.25 | monitoring.efficacy.alpha | For 2.5%
 monitoring.efficacy.ve: 0.7 | monitoring.efficacy.ve | VE to rule out
 """  # noqa: E501
 
@@ -138,6 +152,26 @@ def test_check_reads_back_the_events_the_dates_and_the_error(tmp_path, monkeypat
     assert month == pytest.approx(looks["time"].mean() * 12 / 52, abs=0.3)
     assert "About 116 events" in output  # 1,000 (1 - exp(-0.08)) + 1,000 (1 - exp(-0.04))
     assert "At VE 0%, efficacy is declared in about 2." in output
+
+
+def test_haybittle_peto_bounds_that_spend_too_much_are_named():
+    rule = "{looks: {events: [50, 75, 100]}, spending: {kind: haybittle_peto, z: 1.5}}"
+    found = cautions(f"monitoring.efficacy: {rule}")
+    assert list(found) == ["monitoring.efficacy.spending.z", "monitoring.efficacy.looks"]
+    assert all("usually 3" in text for text in found.values())
+
+
+def test_under_unequal_dropout_the_calculated_chances_follow_it_and_are_not_called_exact():
+    plan = f"{{estimand: rate, harm: {{}}, efficacy: {{looks: {{events: [50, 100]}}, {OBF}}}}}"
+    design = scenario(study=study(f"trial.ve: 0.2, trial.dropout: [5%, 30%], monitoring: {plan}"))
+    last = seqdesign.boundaries(design).iloc[1]
+    assert not last["exact"]
+    assert within_errors(
+        np.mean(monitored(design, 2000)[1].arms["outcome"] == "Eff"), last["crossed"], 2000
+    )
+    design = scenario(study=study("trial.ve: 0, trial.dropout: [30%, 5%], monitoring.harm: {}"))
+    harmed = np.mean(monitored(design, 2000)[1].arms["outcome"] == "Harm")
+    assert within_errors(harmed, false_harm(Outlook(design)), 2000)
 
 
 def test_a_slip_in_one_corner_of_a_large_grid_is_found():
@@ -279,7 +313,7 @@ def test_a_non_inferiority_study_is_reported_in_its_own_words():
     text = repr([content.design, content.findings, content.sections])
     assert "accine" not in text
     assert all(
-        word in text for word in ("margin of 1.23", "Non-inferior", "<b>shots arm", "True ratio")
+        word in text for word in ("margin of 1.23", "Non-inferiority", "<b>shots arm", "True ratio")
     )
 
 

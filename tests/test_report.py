@@ -118,7 +118,10 @@ def test_the_notebook_runs_on_this_python_whatever_kernel_the_user_has(folder):
             ["are those expected at", "By 30 weeks"],
         ),
         (
-            {"monitoring": {"efficacy": {"looks": {"events": [20, 40]}, "case_split": [0, 12]}}},
+            {
+                "trial.ve": 0,
+                "monitoring": {"efficacy": {"looks": {"events": [20, 40]}, "case_split": [0, 12]}},
+            },
             ["Exact"],
         ),
     ],

@@ -7,15 +7,16 @@ from functools import cached_property
 
 import numpy as np
 
-from seqdesign.audit import overspending, reach, slips, unused
+from seqdesign.audit import obstacles, overspending, reach, slips, unused
 from seqdesign.audit.note import ERROR, Note
-from seqdesign.monitoring.boundaries.lines import Setting
 from seqdesign.planning import errors
 from seqdesign.planning.errors import Error
 from seqdesign.planning.outlook import Outlook
 from seqdesign.spec.faults import StudyError
+from seqdesign.spec.rates import ExactRate
 from seqdesign.spec.scenario import Scenario
 from seqdesign.spec.study import Study
+from seqdesign.timescale import YEAR
 from seqdesign.wording import settings
 
 _MOST_SCENARIOS = 36  # that are worked through; every scenario has its values read
@@ -65,9 +66,7 @@ class Design:
         """Whether only simulation can tell if the stated error is kept."""
         if self.error is None:
             return False
-        return not self.is_trusted or (
-            self.error.method == "calculated" and 1.05 < self.excess < 1.5
-        )
+        return not self.is_trusted or (self.error.method == "calculated" and self.excess > 1.05)
 
 
 class Audit:
@@ -100,11 +99,8 @@ class Audit:
     def design_of(self, index: int) -> Design:
         """That of a scenario's first arm, whether or not the audit chose it."""
         scenario = self.study.scenarios[index]
-        share = Setting.of(scenario.monitoring, scenario.trial.sizes, (1,)).share
         for design in self.designs:
-            if index in design.members and (
-                scenario.monitoring.pooled or design.safe.setting.share == share
-            ):
+            if index in design.members and design.arm == 1:
                 return design
         design = Design(scenario, 1, [index])
         if design.is_unsure:
@@ -133,11 +129,18 @@ class Audit:
             if design in self.unverified and design.null.plan.main_estimand == "cuminc":
                 notes += overspending.unverified_notes(design.null)
             yield from ((note, design.members) for note in notes)
-        for index in self.chosen:
-            scenario = study.scenarios[index]
-            if scenario.monitoring.group_sequential:
-                best = 1 + int(np.argmax(scenario.trial.ve))  # which has the fewest events
-                yield from ((note, [index]) for note in reach.of_scenario(Outlook(scenario, best)))
+        # The best arm has the fewest events, and the best chance.
+        best = {
+            k: Outlook(study.scenarios[k], 1 + int(np.argmax(study.scenarios[k].trial.ve)))
+            for k in self.chosen
+        }
+        for index, outlook in best.items():
+            yield from ((note, [index]) for note in reach.of_scenario(outlook))
+        plans: dict[str, list[tuple[int, Outlook]]] = {}
+        for index in sorted(best, key=lambda k: -max(study.scenarios[k].trial.ve)):
+            plans.setdefault(best[index].plan.model_dump_json(), []).append((index, best[index]))
+        for outlooks in plans.values():
+            yield from obstacles.of_scenarios(outlooks)
 
 
 def _spread(study: Study) -> list[int]:
@@ -159,11 +162,26 @@ def _designs(study: Study, chosen: list[int]) -> list[Design]:
     for index in chosen:
         scenario = study.scenarios[index]
         data, plan, sizes = errors.uniform(scenario, 0.0), scenario.monitoring, scenario.trial.sizes
-        for key in ("ve", "arm_size"):
+        for key in ("ve", "arm_size", "dropout"):
             del data["trial"][key]
-        groups = plan.comparisons(len(sizes) - 1)
-        by_size = {sum(sizes[arm] for arm in arms): arms[0] for arms in reversed(groups)}
-        for size in {min(by_size), max(by_size)}:
-            key = json.dumps([data, size, len(groups) if plan.bonferroni else 1], sort_keys=True)
-            designs.setdefault(key, Design(scenario, by_size[size], [])).members.append(index)
+        groups, losses = plan.comparisons(len(sizes) - 1), scenario.trial.dropouts
+        # An arm's size and its dropout set its errors, so those at either end of each are audited.
+        traits = {
+            g[0]: (sum(sizes[a] for a in g), [_weekly(losses[a]) for a in (0, *g)]) for g in groups
+        }
+        ends = {
+            end(traits, key=lambda arm: traits[arm][trait])
+            for end in (min, max)
+            for trait in (0, 1)
+        }
+        for arm in sorted({1, *ends}):
+            key = json.dumps(
+                [data, traits[arm], len(groups) if plan.bonferroni else 1], sort_keys=True
+            )
+            members = designs.setdefault(key, Design(scenario, arm, [])).members
+            members += [index] * (index not in members)
     return list(designs.values())
+
+
+def _weekly(rate: float | ExactRate) -> float:
+    return rate.weekly if isinstance(rate, ExactRate) else rate / YEAR

@@ -10,6 +10,7 @@ from seqdesign.wording import chance, number, percent, rate_of
 # A large-sample test is never exact, so it may be off by a fifth before it gets a caution.
 _APPROXIMATE = 1.2
 _EXACT = 1.05
+_AS_DRAWN = 1.1  # for levels that are rounded
 
 
 def in_words(error: Error) -> str:
@@ -23,10 +24,12 @@ def in_words(error: Error) -> str:
 def false_efficacy_notes(null: Outlook, error: Error) -> Iterator[Note]:
     plan, rule, alpha = null.plan, null.setting.efficacy, null.setting.alpha
     limit = alpha * (_EXACT if error.method == "exact" else _APPROXIMATE)
-    if error.chance <= max(limit, alpha + 2 * error.mc_se):
+    drawn_over = plan.group_sequential and null.nominal_error > _AS_DRAWN * alpha
+    if error.chance <= max(_EXACT * alpha if drawn_over else limit, alpha + 2 * error.mc_se):
         return
     key, cure = _cause(null, error)
     where = rate_of(rule, rule.ve) if plan.efficacy else "VE 0%"
+    where += f" in arm {null.arms[0]}" if null.arms[0] > 1 else ""
     text = (
         f"at {where}, efficacy is wrongly declared in {in_words(error)} of trials, not the stated "
         f"{percent(alpha)}. {cure}"
@@ -46,10 +49,19 @@ def _cause(null: Outlook, error: Error) -> tuple[str, str]:
             "Each level is spent anew at its look. Use spending: {kind: obrien_fleming}, lower the "
             "levels, or state the error that is meant in alpha."
         )
+    if rule.spending and null.nominal_error > _EXACT * null.setting.alpha:
+        return "efficacy.spending.z", (
+            "The interim looks alone spend more than that. Raise it: it is a z, usually 3, and "
+            "not a p-value."
+        )
+    if plan.on_counts(rule) and null.nominal_error <= _EXACT * null.setting.alpha:
+        return f"efficacy.{rule.boundary}", (
+            "A case split takes those at risk to stay in the planned ratio, and here they do not. "
+            "Use estimand: cox, or estimand: rate with test: wald or with levels."
+        )
     if plan.on_counts(rule):
         return f"efficacy.{rule.boundary}", (
-            "Make it stricter, or state the error that is meant in alpha. If the arms lose "
-            "participants at different rates, use estimand: cox with a rule on its interval."
+            "Make it stricter, or state the error that is meant in alpha."
         )
     if plan.main_estimand == "cuminc":
         more = "a larger" if plan.min_at_risk else "a"
@@ -69,7 +81,16 @@ def false_harm_notes(safe: Outlook) -> Iterator[Note]:
     if (error := false_harm(safe)) <= _EXACT * harm.alpha:
         return
     key, cure = "level", "Remove it to have the level found from alpha, or raise alpha to match."
-    if not harm.level:
+    if false_harm(safe, as_planned=True) <= _EXACT * harm.alpha:
+        key, cure = (
+            "alpha",
+            (
+                "The test takes those at risk to stay in the planned ratio, and with this "
+                "dropout or "
+                "these blocks they do not. Lower alpha, or end the testing sooner."
+            ),
+        )
+    elif not harm.level:
         last = number(safe.harm_tested_to)
         key, cure = (
             "spend_by_event",

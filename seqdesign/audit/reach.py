@@ -7,11 +7,12 @@ from dataclasses import replace
 import numpy as np
 
 from seqdesign.audit.note import Note
-from seqdesign.inference.binomial import active_share, harm_bounds
+from seqdesign.inference.binomial import active_share, harm_crossings
 from seqdesign.monitoring.boundaries.harm import harm_plan
 from seqdesign.monitoring.boundaries.on_counts import crossing_counts
 from seqdesign.planning.chances import Course, chances_of, crossing_chances
 from seqdesign.planning.outlook import Outlook
+from seqdesign.timescale import YEAR
 from seqdesign.wording import number, percent, plural, rate_of, weeks
 
 _HARDLY = 0.2
@@ -23,6 +24,12 @@ def of_scenario(outlook: Outlook) -> Iterator[Note]:
     looks = outlook.setting.efficacy.looks
     if not (looks and looks.counts) or looks.whichever == "first":
         return
+    if outlook.scenario.trial.open_ended and outlook.last_week > 20 * YEAR:
+        text = (
+            f"the last look is expected after {number(outlook.last_week / YEAR, 0)} years. Check "
+            "that the incidence is a rate a year, and the sizes and the counts."
+        )
+        yield Note("monitoring.efficacy.looks", text, "reach", outlook.last_week)
     control_only, cohort = bool(looks.control_events), looks.counted_in
     if outlook.chance_of_reaching(looks.counts[-1], cohort, control_only=control_only) > 0.5:
         return
@@ -141,12 +148,21 @@ def _harm(safe: Outlook) -> Iterator[Note]:
             "Lower it, or start the non-efficacy looks later."
         )
         yield Note("monitoring.harm.first_event", text)
-    elif (harm_bounds(events, safe.setting.share, harm_plan(safe.setting)[1]) > events).all():
+    elif (stops := _stops_at_three_times_the_risk(safe)) < 0.1:
         text = (
-            f"no split of events {harm.first_event} to {last} crosses the boundary, so no arm can "
-            "stop for harm. Test over more events, or allow a larger error."
+            f"over events {harm.first_event} to {last}, this stops only {percent(stops, 0)} "
+            "of arms "
+            "that triple the risk. Test over more events, or allow a larger error."
         )
         yield Note("monitoring.harm", text)
+
+
+def _stops_at_three_times_the_risk(safe: Outlook) -> float:
+    harm, share = safe.plan.harm, safe.setting.share
+    assert harm
+    last, level = min(safe.harm_tested_to, 500), harm_plan(safe.setting)[1]
+    first = min(harm.first_event, last)
+    return sum(harm_crossings(first, last, share, level, active_share(share, -2)).values())
 
 
 def _never_held(safe: Outlook, name: str) -> list[Note]:
@@ -172,10 +188,10 @@ def _never_held(safe: Outlook, name: str) -> list[Note]:
             f"yields about {number(total, 0)}, so the rule is hardly ever applied in time. "
             "Start sooner."
         )
-    elif planned.weeks[0] > 1.02 * final:
+    elif (after := planned.weeks[: len(looks.listed) or 1] > 1.02 * final).any():
         text = (
-            "the first look comes after the last efficacy look, so the rule cannot stop the trial "
-            "early. Start sooner."
+            f"look {after.argmax() + 1} comes after the last efficacy look, so it cannot stop the "
+            "trial early, and only delays the decision. Hold it sooner, or remove it."
         )
     else:
         return []
@@ -224,7 +240,15 @@ def _never_crossed(safe: Outlook, name: str) -> list[Note]:
                 "Use estimand: cox with test: score, or estimand: rate with test: exact."
             )
             return [Note("monitoring.test", text, "wald")]
-        if not counts.any() and len(events) <= 10 and planned.line["level"][k] > 0:
+        if planned.line["level"][k] == 0 and k and (spending := setting.efficacy.spending):
+            cure = "Spend less at the earlier looks."
+            if spending.kind == "haybittle_peto":
+                cure = "Raise spending.z: it is a z, usually 3, and not a p-value."
+            elif spending.planned_events:
+                cure = "Raise spending.planned_events to the events expected at the last look."
+            text = f"at {at}, no error is left to spend, so it cannot succeed. {cure}"
+            return [Note("monitoring.efficacy.looks", text, "crossing")]
+        if not counts.any() and len(events) <= 10:
             text = f"at {at}, no result can cross the boundary. Hold it later, or spend more there."
             return [Note("monitoring.efficacy.looks", text, "crossing")]
     return []

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from seqdesign.audit.note import Note
 from seqdesign.planning.outlook import Outlook
 from seqdesign.spec.monitoring import RULES
-from seqdesign.spec.rates import each
+from seqdesign.spec.rates import ExactRate, each
 from seqdesign.spec.respelled import one_sided
 from seqdesign.spec.scenario import Scenario
 from seqdesign.spec.study import Study
@@ -32,6 +32,7 @@ def of_scenario(scenario: Scenario) -> Iterator[Note]:
         yield Note(key, text, "slip")
     yield from _times(scenario)
     yield from _shares(scenario)
+    yield from _effects(scenario)
     yield from _levels(scenario)
 
 
@@ -57,6 +58,16 @@ def _times(scenario: Scenario) -> Iterator[Note]:
             f"write the unit: {duration:g} years."
         )
         yield Note("trial.enrollment.duration", text, "slip")
+    for key, rates in (
+        ("incidence", [g.incidence for g in trial.groups]),
+        ("dropout", trial.dropouts),
+    ):
+        for period in (
+            rate.period for rate in rates if isinstance(rate, ExactRate) and rate.period
+        ):
+            if period in range(1, 13) and trial.follow_up > 8 * period:
+                text = f"is read as {weeks(period)}. If months or years are meant, write the unit."
+                yield Note(f"trial.{key}.in", text, "slip")
     horizon = plan.stage1 or trial.follow_up
     for name, cohort in plan.cohorts.items():
         if cohort.lag % 7 == 0 and cohort.lag > horizon / 2:
@@ -101,11 +112,36 @@ def _shares(scenario: Scenario) -> Iterator[Note]:
             yield Note(f"monitoring.non_efficacy.{name}.below", text, "slip")
 
 
+def _effects(scenario: Scenario) -> Iterator[Note]:
+    trial, rule = scenario.trial, scenario.monitoring.efficacy
+    if trial.ratio and (ratio := max(trial.ratio)) >= 10:
+        text = f"means {ratio:g} times the control's risk. For {ratio:g}% of it, write {ratio:g}%."
+        yield Note("trial.ratio", text, "slip")
+    if rule and rule.margin and not trial.ratio and 1 in trial.ve:
+        text = "of 1 means full protection. For an arm as good as the control, write ratio: 1."
+        yield Note("trial.ve", text, "slip")
+    given = {"trial.ve": () if trial.ratio else trial.ve}
+    given["monitoring.efficacy.ve"] = (rule.ve,) if rule and not rule.margin else ()
+    for key, values in given.items():
+        for ve in (ve for ve in values if 0.001 <= ve < 0.01):
+            text = (
+                f"is {percent(ve)}, next to no effect. For {percent(100 * ve)}, write that, or "
+                f"{100 * ve:g}."
+            )
+            yield Note(key, text, "slip")
+
+
 def _levels(scenario: Scenario) -> Iterator[Note]:
     tests = {f"monitoring.{name}": getattr(scenario.monitoring, name) for name in RULES}
     for name in ("power", "per_protocol", "ranking"):
         tests[f"analyses.{name}"] = getattr(scenario.analyses, name)
     for key, test in tests.items():
+        if test and (test.alpha or 0) >= 0.25:
+            text = (
+                f"lets the test err in {percent(test.alpha)} of trials. For "
+                f"{percent(test.alpha / 10)}, write that."
+            )
+            yield Note(f"{key}.alpha", text, "slip")
         if test and not test.alpha and test.confidence <= 0.4:
             text = (
                 f"makes a {percent(test.confidence)} interval, so the test errs in "

@@ -12,7 +12,8 @@ from seqdesign.spec.model import Model
 from seqdesign.spec.rates import each
 from seqdesign.spec.scenario import Scenario
 from seqdesign.spec.study import Study
-from seqdesign.wording import number, percent, weeks
+from seqdesign.spec.trial import Trial
+from seqdesign.wording import EFFECT_KEYS, number, percent, weeks
 
 
 def _given(section: Model | None, key: str) -> bool:
@@ -67,8 +68,26 @@ def of_study(study: Study) -> Iterator[Note]:
 
     if any(plan.min_at_risk for plan in plans) and not any(map(uses_cuminc, scenarios)):
         yield _idle("monitoring.min_at_risk", "nothing is estimated by cuminc. Remove it.")
+    trials = [scenario.trial for scenario in scenarios]
+    for key in (key for key in EFFECT_KEYS if len(study.heading.grid.get(key, ())) > 1):
+        if all(map(_has_own_ve, trials)):
+            why = "every stratum, or every kind of case, has its own ve. Vary those, or remove one."
+            yield _idle(f"grid.{key}", why)
+    if all(
+        t.incidence is not None
+        and t.strata
+        and all(s.incidence is not None for s in t.strata.values())
+        for t in trials
+    ):
+        yield _idle("trial.incidence", "every stratum has its own. Remove it.")
     if _given(study.heading, "published_n_trials") and not study.heading.published:
         yield _idle("published_n_trials", "there is no published file. Name one, or remove it.")
+
+
+def _has_own_ve(trial: Trial) -> bool:
+    strata, kinds = (trial.strata or {}).values(), (trial.case_kinds or {}).values()
+    by_kind = not trial.kind_shares[0] and all(kind.ve for kind in kinds)
+    return by_kind or (bool(strata) and all(stratum.ve for stratum in strata))
 
 
 def of_scenario(scenario: Scenario) -> Iterator[Note]:

@@ -31,20 +31,25 @@ def _binomial(n: int, share: float) -> Array:
 
 
 class Paths:
-    """The chance of each count of active-arm events, over the paths that have not yet stopped."""
+    """The chance of each count of active-arm events, over the paths that have not yet stopped.
 
-    def __init__(self, share: float) -> None:
+    ``share`` is the chance that an event is in the arm: one for all, or one for each in turn.
+    """
+
+    def __init__(self, share: Array | float) -> None:
         self.share, self.running = share, np.ones(1)
 
     def advance(self, events: int) -> None:
-        more = events + 1 - len(self.running)
+        more, share = events + 1 - len(self.running), self.share
+        if not more:
+            return
+        if isinstance(share, np.ndarray):
+            share = float(share[min(events - more, len(share) - 1) : events].mean())
         if more * len(self.running) > 3e7:  # far quicker, though chances below 1e-16 are lost
-            parts = (
-                np.fft.rfft(v, events + 1) for v in (self.running, _binomial(more, self.share))
-            )
+            parts = (np.fft.rfft(v, events + 1) for v in (self.running, _binomial(more, share)))
             self.running = np.fft.irfft(next(parts) * next(parts), events + 1).clip(0)
-        elif more:
-            self.running = np.convolve(self.running, _binomial(more, self.share))
+        else:
+            self.running = np.convolve(self.running, _binomial(more, share))
 
     def stop(self, chances: Array) -> float:
         """Stop each count with its given chance, and return the chance of having done so."""
@@ -69,7 +74,7 @@ class Paths:
 
 
 def crossing_probabilities(
-    share: float, at_least: Mapping[int, float], at_most: Mapping[int, float]
+    share: Array | float, at_least: Mapping[int, float], at_most: Mapping[int, float]
 ) -> tuple[dict[int, float], dict[int, float]]:
     """The chance that each bound is the first crossed, by recursion over the counts.
 
@@ -96,11 +101,16 @@ def harm_bounds(events: Array, share: float, level: float) -> Array:
     return high
 
 
-def harm_crossings(first: int, last: int, share: float, level: float) -> dict[int, float]:
-    """A safe arm's chance of first crossing the harm bound at each event of the range."""
+def harm_crossings(
+    first: int, last: int, share: float, level: float, truth: Array | float | None = None
+) -> dict[int, float]:
+    """The chance of first crossing the harm bound at each event of the range.
+
+    The events fall in the arm with chance ``truth``, by default the ``share`` that is tested.
+    """
     events = np.arange(first, last + 1)
     bounds = dict(zip(events.tolist(), harm_bounds(events, share, level).tolist(), strict=True))
-    return crossing_probabilities(share, bounds, {})[0]
+    return crossing_probabilities(share if truth is None else truth, bounds, {})[0]
 
 
 @lru_cache(maxsize=256)

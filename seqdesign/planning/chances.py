@@ -22,6 +22,7 @@ _QUANTILES = ndtri((np.arange(15) + 0.5) / 15)[:, None]
 # In events. This much smooths away the steps between counts. More would add error that the tests
 # do not make, since they allow for the numbers at risk.
 _MOST_BLUR = 0.3
+_MOST_DRIFT = 0.1  # in standard deviations of the split, for a chance to be called exact
 
 
 class Course(NamedTuple):
@@ -32,14 +33,15 @@ class Course(NamedTuple):
 
 
 def crossing_chances(
-    setting: Setting, courses: Mapping[str, Course], share: float, imbalance: float = 0.0
+    setting: Setting, courses: Mapping[str, Course], share: Array | float, imbalance: float = 0.0
 ) -> dict[str, Array]:
     """For each rule and look: the chance that it is the first crossed.
 
-    ``share`` is the chance that an event is in the active group. ``imbalance`` is the standard
-    deviation of the log ratio at risk, which blurs the split at which an estimate crosses.
+    ``share`` is the chance that an event is in the active group: one for all, or one for each.
+    ``imbalance`` is the standard deviation of the log ratio at risk, which blurs the split at which
+    an estimate crosses.
     """
-    paths = Paths(share)
+    paths, typical = Paths(share), float(np.mean(share))
     chances = {name: np.zeros(len(course.events)) for name, course in courses.items()}
     looks = sorted(
         (n, RULES.index(name), name, k)
@@ -48,7 +50,7 @@ def crossing_chances(
     )
     for n, _, name, k in looks:
         paths.advance(n)
-        blur = min(imbalance, _MOST_BLUR / max(1.0, n * share * (1 - share)))
+        blur = min(imbalance, _MOST_BLUR / max(1.0, n * typical * (1 - typical)))
         factors = np.exp(blur * _QUANTILES) if blur else 1.0
         crossing = crossing_counts(setting, courses[name].line.row(k), n, factors)
         chances[name][k] = paths.stop(np.atleast_2d(crossing).mean(axis=0))
@@ -78,16 +80,40 @@ def courses_of(outlook: Outlook) -> dict[str, Course]:
     return found
 
 
-def chances_of(outlook: Outlook) -> dict[str, Array]:
-    """Under the scenario's own VE, if every look is reached and harm stops nothing."""
+def shares_of(outlook: Outlook) -> Array | float:
+    """The share that the true VE implies; or for case splits each event's own, if they drift."""
     ve, given = outlook.true_ve("cox"), outlook.scenario.trial.ve[outlook.arms[0] - 1]
     share = active_share(outlook.setting.share, ve if abs(ve - given) > NULL_TOLERANCE else given)
-    return crossing_chances(outlook.setting, courses_of(outlook), share, imbalance_of(outlook))
+    rules = [name for name, rule in outlook.plan.rules.items() if outlook.plan.on_counts(rule)]
+    if not rules or (outlook.plan.efficacy and "efficacy" not in rules):
+        return share
+    last = max(int(outlook.looks[name].events[-1]) for name in rules)
+    shares = outlook.event_shares(outlook.analysed, last)
+    drift = abs(np.cumsum(shares - share)).max(initial=0)
+    return shares if drift > _MOST_DRIFT * math.sqrt(last * share * (1 - share)) else share
+
+
+def chances_of(outlook: Outlook) -> dict[str, Array]:
+    """Under the scenario's own VE, if every look is reached and harm stops nothing.
+
+    Only each rule's first cohort is heeded; see ``is_whole``.
+    """
+    courses = courses_of(outlook)
+    return crossing_chances(outlook.setting, courses, shares_of(outlook), imbalance_of(outlook))
+
+
+def is_whole(outlook: Outlook, name: str) -> bool:
+    """Whether a rule asks no more than the recursion sees, which is one cohort's events."""
+    plan, rule = outlook.plan, outlook.plan.rules[name]
+    cohorts = {plan.cohort(cohort) for cohort in rule.cohorts}
+    own = plan.on_counts(rule) or cohorts == {plan.cohort(outlook.analysed)}
+    return own and not getattr(rule, "also", ())
 
 
 def is_exact(outlook: Outlook) -> bool:
-    """Whether every rule at looks is a case split at given counts of the same events."""
+    """Whether every rule at looks is a case split at given counts of the same, steady events."""
     plan, rule = outlook.plan, outlook.setting.efficacy
     splits = all(plan.on_counts(r) and r.looks and r.looks.fixed for r in plan.rules.values())
     plain = rule.min_ve is None and not rule.also
-    return splits and plain and len(courses_of(outlook)) == len(plan.rules) > 0
+    whole = splits and plain and len(courses_of(outlook)) == len(plan.rules) > 0
+    return whole and not np.ndim(shares_of(outlook))

@@ -5,6 +5,7 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import ndtr, ndtri
 
 from seqdesign.characteristics.montecarlo import proportion
 from seqdesign.inference.binomial import active_share, harm_crossings
@@ -67,12 +68,10 @@ def false_efficacy(null: Outlook) -> Error:
     """By calculation. Futility never binds, so it is left out, and so is harm."""
     setting, rule = null.setting, null.setting.efficacy
     courses = {name: c for name, c in courses_of(null).items() if name != "non_efficacy"}
-    shares, imbalance = [active_share(setting.share, rule.ve)], imbalance_of(null)
-    on_counts = null.plan.on_counts(rule)
+    shares: list[Array | float] = [active_share(setting.share, rule.ve)]
+    on_counts, imbalance = null.plan.on_counts(rule), imbalance_of(null)
     if on_counts:  # which takes no account of one group being used up faster
-        window = null.window(null.analysed)
-        active = null.expected.events(null.arms, null.last_week, **window)
-        shares.append(active / null.events(null.analysed, null.last_week) if active else shares[0])
+        shares.append(null.event_shares(null.analysed, max(1, int(courses["efficacy"].events[-1]))))
     runs = _efficacy_courses(null)
     found = [
         [crossing_chances(setting, courses | run, share, imbalance) for run in runs]
@@ -191,7 +190,7 @@ def _smaller(null: Outlook) -> Outlook:
         return null
     data = plain(null.scenario)
     control, *arms = (max(1, round(size / factor)) for size in trial.sizes)
-    data["trial"] |= {"control_size": control, "arm_size": arms, "block_size": None}
+    data["trial"] |= {"control_size": control, "arm_size": arms}
     profile = data["trial"]["incidence_profile"]
     profile["multipliers"] = [factor * value for value in profile["multipliers"]]
     if null.plan.min_at_risk:
@@ -202,8 +201,21 @@ def _smaller(null: Outlook) -> Outlook:
         return null
 
 
-def false_harm(safe: Outlook) -> float:
-    """The exact chance that a safe arm is stopped, over the events that are really tested."""
-    assert safe.plan.harm
+def false_harm(safe: Outlook, as_planned: bool = False) -> float:
+    """The chance that a safe arm is stopped, over the events that are really tested.
+
+    Unless ``as_planned``, it allows for the arms' dropout and for the blocks' true allocation.
+    """
+    harm = safe.plan.harm
+    assert harm
     last, level = min(safe.harm_tested_to, limits.EXACT_EVENTS), harm_plan(safe.setting)[1]
-    return sum(harm_crossings(safe.plan.harm.first_event, last, safe.setting.share, level).values())
+    truth = None if as_planned else safe.event_shares(harm.counted_in, last)
+    return sum(harm_crossings(harm.first_event, last, safe.setting.share, level, truth).values())
+
+
+def familywise(null: Outlook, error: float) -> float:
+    """For arms like this one, whose tests are correlated through the control (Dunnett, 1955)."""
+    n_tests, rho = len(null.plan.comparisons(len(null.scenario.trial.ve))), null.setting.share
+    shared, weights = np.polynomial.hermite_e.hermegauss(40)
+    none = ndtr((-ndtri(error) - math.sqrt(rho) * shared) / math.sqrt(1 - rho)) ** n_tests
+    return float(1 - none @ weights / weights.sum())

@@ -81,6 +81,27 @@ class Outlook:
         mean = self.expected.events(arms, **self.window(cohort, rule))
         return float(bdtrc(count - 1, size, min(1.0, mean / size))) if count <= size else 0.0
 
+    def event_shares(self, cohort: str, last: int) -> Array:
+        """For each of a cohort's first events: the chance that it is in the active group.
+
+        Unlike the share that VE and the allocation imply, it follows dropout and depletion.
+        """
+        window, total = self.window(cohort), self.events(cohort)
+        if not (total > 0 and last):
+            return np.full(last, self.setting.share)
+        counts = np.linspace(0, min(last, 0.999 * total), 7)
+        weeks = self.expected.time_to(counts[1:], self.both, **window)
+        active, control = (
+            np.diff([0, *(self.expected.events(arms, week, **window) for week in weeks)])
+            for arms in (self.arms, (0,))
+        )
+        known = active + control > 0
+        middles, shares = (
+            (counts[1:] + counts[:-1])[known] / 2,
+            active[known] / (active + control)[known],
+        )
+        return np.interp(np.arange(last) + 0.5, middles, shares)
+
     @property
     def analysed(self) -> str:
         """The cohort whose events decide efficacy."""

@@ -12,7 +12,7 @@ from seqdesign.inference.binomial import harm_bounds, harm_crossings, ve_of_spli
 from seqdesign.inference.intervals import critical_z
 from seqdesign.monitoring.boundaries.harm import harm_plan
 from seqdesign.monitoring.boundaries.on_counts import crossing_counts, nominal_levels
-from seqdesign.planning.chances import chances_of, is_exact
+from seqdesign.planning.chances import chances_of, is_exact, is_whole
 from seqdesign.planning.outlook import Outlook
 from seqdesign.spec.faults import StudyError, clash
 from seqdesign.spec.scenario import Scenario
@@ -120,7 +120,7 @@ def rule_table(outlook: Outlook, name: str, chances: Array | None, exact: bool) 
         ve_schoenfeld=math.nan if on_counts else schoenfeld,
         analysed=events,
         week=looks.weeks,
-        crossed=math.nan if chances is None else np.cumsum(chances),
+        crossed=math.nan if chances is None or not is_whole(outlook, name) else np.cumsum(chances),
         exact=exact,
     )
 

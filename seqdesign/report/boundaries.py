@@ -10,15 +10,16 @@ from seqdesign.monitoring.boundaries.harm import known_end
 from seqdesign.planning.errors import safe_outlook
 from seqdesign.planning.outlook import Outlook
 from seqdesign.planning.table import harm_table, rule_tables
-from seqdesign.report.boundary_grids import boundary_grid, shown_rows
+from seqdesign.report.boundary_grids import TITLES, boundary_grid, shown_rows
 from seqdesign.report.content import Exhibit, Figure, Grid, Panel, Section, Series
 from seqdesign.report.exhibits import numbered, pages
 from seqdesign.report.lookup import Column, Lookup, Point
+from seqdesign.report.reliability import overspent
+from seqdesign.report.sections import success_name
 from seqdesign.table import Table
-from seqdesign.wording import lower, percent, upper, variants
+from seqdesign.wording import lower, percent, rule_title, upper, variants
 
 _MOST_ROWS = 20
-_TITLES = {"non_efficacy": "Non-efficacy", "efficacy": "Efficacy", "high_efficacy": "High efficacy"}
 
 
 class Plan(NamedTuple):
@@ -75,8 +76,8 @@ def section(data: Lookup) -> Section:
         "Protocols often print the VE by Schoenfeld’s variance, which is that of no effect, so it "
         "is shown too.",
     ]
-    if data.study.audit.overspends():
-        paragraphs.append("The efficacy levels are nominal: see the cautions for the true error.")
+    if data.study.audit.overspends() or "efficacy" in overspent(data):
+        paragraphs.append("The efficacy levels are nominal, and the true error is higher.")
     return Section("Monitoring boundaries", paragraphs, _at_looks(data) + _harm(data))
 
 
@@ -116,7 +117,8 @@ def _harm(data: Lookup) -> list[Exhibit]:
         header = ["Events in the two arms", f"Stop if the {data.study.noun} arm has at least"]
         caption = (
             f"{_titled('The harm boundary', plan)}. Each test is at one-sided level {level:.4g}. "
-            "The cumulative error is the exact chance that a safe arm has been stopped by then."
+            "The cumulative error is the exact chance that a safe arm has been stopped by then, if "
+            "those at risk stay in the planned ratio."
         )
         if known_end(plan.outlook.setting) is None:
             caption += " Testing ends at the first non-efficacy look, wherever that falls."
@@ -132,6 +134,7 @@ def _harm(data: Lookup) -> list[Exhibit]:
 
 def _at_looks(data: Lookup) -> list[Exhibit]:
     exhibit, panels = Exhibit("boundaries", []), []
+    as_ratio = success_name(data) != "efficacy"
     for plan in plans(data, by_scenario=True):
         monitoring, lines = plan.outlook.plan, []
         for name, rows in rule_tables(plan.outlook).items():
@@ -152,14 +155,22 @@ def _at_looks(data: Lookup) -> list[Exhibit]:
                 )
             exhibit.grids.append(grid)
             drawn = rows.take(shown_rows(rows.n_rows, 2 * _MOST_ROWS))
-            title = _TITLES[name] + ", at its one test" * (name == "efficacy" and not looks)
+            title = rule_title(monitoring.efficacy, TITLES[name])
+            title += ", at its one test" * (name == "efficacy" and not looks)
             if any(map(math.isfinite, drawn["ve"])):
-                side = "below" if name == "non_efficacy" else "above"
-                ve = np.where(np.isfinite(drawn["ve"]), 100 * drawn["ve"], np.nan)
-                lines.append(Series(f"{title}: {side}", drawn["analysed"].tolist(), ve.tolist()))
+                side = "below" if (name == "non_efficacy") != as_ratio else "above"
+                ve = np.where(np.isfinite(drawn["ve"]), drawn["ve"], np.nan)
+                y = 1 - ve if as_ratio else 100 * ve
+                lines.append(Series(f"{title}: {side}", drawn["analysed"].tolist(), y.tolist()))
+        if lines and as_ratio:
+            x = [n for line in lines for n in line.x]
+            lines.append(
+                Series("Margin", [min(x), max(x)], [1 - plan.outlook.setting.efficacy.ve] * 2)
+            )
         panels += [Panel(plan.label, lines)] if lines else []
-    caption = "The estimated VE beyond which each rule decides an arm, by number of events."
-    labels = "Events in the two arms", "Estimated VE (%)"
+    effect = "ratio" if as_ratio else "VE"
+    caption = f"The estimated {effect} beyond which each rule decides an arm, by number of events."
+    labels = "Events in the two arms", f"Estimated {effect}{'' if as_ratio else ' (%)'}"
     figures = [Figure("", caption, "boundary", *labels, part) for part in pages(panels, 6)]
     exhibit.figures = numbered(exhibit.name, figures)
     return [exhibit] if exhibit.numbers else []

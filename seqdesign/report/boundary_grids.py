@@ -9,8 +9,9 @@ from seqdesign.report.content import Grid
 from seqdesign.spec.monitoring import Monitoring
 from seqdesign.table import Array, Table
 from seqdesign.timescale import MONTH
-from seqdesign.wording import NOTHING, number, percent
+from seqdesign.wording import NOTHING, number, percent, rule_title
 
+TITLES = {"non_efficacy": "Non-efficacy", "efficacy": "Efficacy", "high_efficacy": "High efficacy"}
 _TESTS = {"wald": "Wald", "score": "score", "exact": "exact"}
 
 
@@ -65,6 +66,6 @@ def boundary_grid(plan: Monitoring, name: str, rows: Table, most: int, dated: bo
         for title, (column, show) in columns.items()
         if column not in left_out and (column == "week" or np.isfinite(kept[column]).any())
     }
-    caption = f"The {name.replace('_', '-')} boundary"
+    caption = f"The {rule_title(plan.efficacy, TITLES[name]).lower()} boundary"
     caption += f", at {kept.n_rows} of its looks" if kept.n_rows < rows.n_rows else ""
     return Grid(caption, list(cells), [list(row) for row in zip(*cells.values(), strict=True)])

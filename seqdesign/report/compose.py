@@ -33,4 +33,8 @@ def _monitored(data: Lookup) -> Content:
         sections.ranking,
         boundaries.section,
     )
-    return Content(design_text.describe(data.study), findings(data), [b(data) for b in builders])
+    return Content(
+        design_text.describe(data.study, reliability.overspent(data)),
+        findings(data),
+        [b(data) for b in builders],
+    )

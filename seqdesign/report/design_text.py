@@ -1,6 +1,6 @@
 """The design of a study, in words."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 
 from seqdesign.report import rule_text
 from seqdesign.spec.infection import Stratum
@@ -17,6 +17,7 @@ from seqdesign.wording import (
     number,
     percent,
     plural,
+    rule_title,
     setting,
     variants,
     weeks,
@@ -26,13 +27,20 @@ _MOST_VARIANTS = 8
 CONSTANT = "VE is constant over follow-up."
 
 
-def topics(study: Study, scenario: Scenario) -> dict[str, str]:
-    return {name: words(study, scenario) for name, words in _TOPICS.items()}
+def topics(study: Study, scenario: Scenario, overspent: Collection[str] = ()) -> dict[str, str]:
+    """``overspent`` names the rules that the study's own trials show to exceed their error."""
+    texts = {name: words(study, scenario) for name, words in _TOPICS.items()}
+    if "harm" in overspent:
+        texts["Harm"] = rule_text.harm(study, scenario, overspent=True)
+    if "efficacy" in overspent:
+        texts["Efficacy"] = rule_text.efficacy(study, scenario, overspent=True)
+    return {rule_title(scenario.monitoring.efficacy, name): text for name, text in texts.items()}
 
 
-def describe(study: Study) -> list[tuple[str, list[str]]]:
-    texts = [topics(study, scenario) for scenario in study.scenarios]
-    by_topic = [(name, [text[name] for text in texts]) for name in _TOPICS]
+def describe(study: Study, overspent: Collection[str]) -> list[tuple[str, list[str]]]:
+    texts = [topics(study, scenario, overspent) for scenario in study.scenarios]
+    names = dict.fromkeys(name for text in texts for name in text)
+    by_topic = [(name, [text.get(name, "") for text in texts]) for name in names]
     return [*by_variant(study, by_topic), simulation(study)]
 
 
@@ -73,8 +81,7 @@ def _arms(study: Study, s: Scenario) -> str:
     trial, sizes = s.trial, [number(size) for size in s.trial.sizes]
     active = f"{listed(sizes[1:])} in the {study.noun} arms"
     if len(trial.arm_size) == 1:
-        several = any(len(other.trial.ve) > 1 for other in study.scenarios)
-        active = f"{sizes[1]} in {'each' if several else 'the'} {study.noun} arm"
+        active = f"{sizes[1]} in {'each' if study.has_several_arms else 'the'} {study.noun} arm"
     arms = [f"{sizes[0]} participants in the control arm", active]
     if names := study.heading.arm_names:
         arms = [f"{n} on {name}" for n, name in zip(sizes, names, strict=False)]
@@ -175,11 +182,8 @@ def _kinds(study: Study, s: Scenario) -> str:
         + (f", with VE {' / '.join(map(percent, kind.ve))}" if kind.ve else "")
         for name, kind in (s.trial.case_kinds or {}).items()
     ]
-    text = (
-        f"Of the control arm’s cases, {'; '.join(kinds)}. The true VE given is that against "
-        "any other."
-    )
-    return text if kinds else ""
+    rest = " The true VE given is that against any other." * bool(s.trial.kind_shares[0])
+    return f"Of the control arm’s cases, {'; '.join(kinds)}.{rest}" if kinds else ""
 
 
 _TOPICS: dict[str, Callable[[Study, Scenario], str]] = {

@@ -24,7 +24,7 @@ _COLOURS = ("#b2182b", "#a06a00", "#1b5e9e", "#1b7837", "#000000", "#762a83")
 _MARKERS = ("v", "s", "o", "^", "x", "D")
 _LINES: tuple[Any, ...] = ("--", "-.", "-", (0, (5, 1, 1, 1, 1, 1)), ":", (0, (8, 2)))
 _OUTCOMES = {"Harm": 0, "Non-efficacy": 1, "Efficacy": 2, "High efficacy": 3, "Inconclusive": 5}
-_OUTCOMES |= {"Futility": 1, "Non-inferior": 2}
+_OUTCOMES |= {"Futility": 1, "Non-inferiority": 2}
 _FILL = "#9db9d5"
 _STYLE: dict[Any, Any] = {
     "font.size": 9,

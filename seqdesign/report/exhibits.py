@@ -26,6 +26,10 @@ def pages(items: Sequence[Any], most: int) -> list[list[Any]]:
 def numbered(name: str, figures: list[Figure]) -> list[Figure]:
     for position, figure in enumerate(figures, start=1):
         figure.name = name if position == 1 else f"{name}_{position}"
+    captions = [figure.caption for figure in figures]
+    for position, figure in enumerate(figures):
+        if (parts := captions.count(figure.caption)) > 1:
+            figure.caption += f" Part {captions[: position + 1].count(figure.caption)} of {parts}."
     return figures
 
 

@@ -124,7 +124,5 @@ class Lookup:
             if key != leave_out
         ]
         if point.arm and self.n_active(point.scenario) > 1:
-            parts.append(
-                self.arm_name(point) if self.study.heading.arm_names else f"arm {point.arm}"
-            )
+            parts.append(f"arm {self.arm_name(point)}")
         return "; ".join(parts)

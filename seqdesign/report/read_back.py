@@ -5,7 +5,7 @@ import textwrap
 from collections.abc import Iterator
 
 from seqdesign.audit import overspending
-from seqdesign.planning.errors import false_harm
+from seqdesign.planning.errors import false_harm, familywise
 from seqdesign.planning.outlook import Outlook
 from seqdesign.planning.table import rule_tables
 from seqdesign.report.boundary_grids import boundary_grid, month_text
@@ -14,6 +14,8 @@ from seqdesign.report.text import printable, to_text
 from seqdesign.spec.study import Study
 from seqdesign.wording import number, percent, plural, rate_of, settings
 
+_MOST_LOOKS = 10
+
 
 def read_back(study: Study, index: int) -> str:
     """The design and the looks of one scenario's first arm."""
@@ -21,18 +23,19 @@ def read_back(study: Study, index: int) -> str:
     lines = [f"The design, as in scenario {index}{f' ({printable(label)})' if label else ''}:"]
     for topic, text in (*topics(study, outlook.scenario).items(), *_numbers(study, index, outlook)):
         if text and text != CONSTANT:
-            lead = f"  {topic:15}"
+            lead = f"  {topic:16}"
             lines += textwrap.wrap(
                 printable(text), 100, initial_indent=lead, subsequent_indent=" " * len(lead)
             )
     lines.append("")
     for name, rows in rule_tables(outlook).items():
         if rows.n_rows:
-            grid = boundary_grid(
-                outlook.plan, name, rows, 6 if name == "efficacy" else 3, dated=True
-            )
+            looks = outlook.plan.rules[name].looks
+            most = _MOST_LOOKS if looks and looks.listed else 3
+            grid = boundary_grid(outlook.plan, name, rows, most, dated=True)
             exact = "exact" if rows["exact"][0] else "approximate"
-            grid.caption += f". Its chances of crossing in this scenario are {exact}."
+            chances = f" Its chances of crossing in this scenario are {exact}."
+            grid.caption += "." + chances * math.isfinite(rows["crossed"][0])
             lines.append(to_text(grid))
     return "\n".join(lines)
 
@@ -79,6 +82,9 @@ def _numbers(study: Study, index: int, outlook: Outlook) -> Iterator[tuple[str, 
             f"At {null}, efficacy is declared in {overspending.in_words(design.error)} of trials "
             f"({design.error.method}, with no stop for futility or harm)."
         )
+        if len(plan.comparisons(len(outlook.scenario.trial.ve))) > 1:
+            family = percent(familywise(design.null, design.error.chance), 1)
+            errors.append(f"That is for arm 1; with every arm like it, any is in about {family}.")
     if plan.harm:
         errors.append(f"A safe arm stops for harm in {percent(false_harm(design.safe), 1)}.")
     yield "Errors", " ".join(errors)

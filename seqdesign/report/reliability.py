@@ -16,6 +16,7 @@ _DIFFERS = 0.005  # between a true estimand and trial.ve
 _NEAR_NULL = 0.02
 _OFTEN = 0.1
 SUCCESS = Column("", "any_efficacy")
+_HARM = Column("", "harm")
 _THIN = Column("Decided on a nearly empty risk set", "thin_risk_set")
 
 
@@ -54,8 +55,8 @@ def _false_efficacy(data: Lookup, points: list[Point]) -> Iterator[str]:
     if not points:
         return
     below = {p: data.outlook(p).setting.efficacy.ve - data.true_ve(p) for p in points}
-    null = [point for point in points if below[point] >= -NULL_TOLERANCE]
-    over = [p for p in null if _exceeds(data, p, SUCCESS, data.outlook(p).setting.alpha)]
+    null = [point for point in points if data.outlook(point).null_is_true]
+    over = _over_efficacy(data, points)
     near = [point for point in null if below[point] <= _NEAR_NULL]
     if over or near:
         worst = max(over or null, key=lambda point: data.estimate(point, SUCCESS))
@@ -92,19 +93,33 @@ def _false_efficacy(data: Lookup, points: list[Point]) -> Iterator[str]:
         )
 
 
+def overspent(data: Lookup) -> list[str]:
+    """The rules whose simulated error is above their nominal one in some scenario."""
+    points = data.points([SUCCESS])
+    over = {"efficacy": _over_efficacy(data, points), "harm": _over_harm(data, points)}
+    return [name for name, found in over.items() if found]
+
+
+def _over_efficacy(data: Lookup, points: list[Point]) -> list[Point]:
+    null = [point for point in points if data.outlook(point).null_is_true]
+    return [p for p in null if _exceeds(data, p, SUCCESS, data.outlook(p).setting.alpha)]
+
+
+def _over_harm(data: Lookup, points: list[Point]) -> list[tuple[float, Point, float]]:
+    return [
+        (data.estimate(point, _HARM), point, harm.alpha)
+        for point in points
+        if (harm := data.outlook(point).plan.harm) and _exceeds(data, point, _HARM, harm.alpha)
+        if data.outlook(point).true_ve("cox", harm.counted_in) >= -NULL_TOLERANCE
+    ]
+
+
 def _false_harm(data: Lookup, points: list[Point]) -> Iterator[str]:
-    column, over = Column("", "harm"), []
-    for point in points:
-        outlook = data.outlook(point)
-        harm = outlook.plan.harm
-        if harm and _exceeds(data, point, column, harm.alpha):
-            safe = outlook.true_ve("cox", harm.counted_in) >= -NULL_TOLERANCE
-            over += [(data.estimate(point, column), point, harm.alpha)] if safe else []
-    if over:
+    if over := _over_harm(data, points):
         _, worst, alpha = max(over)
         yield (
-            f"An arm that does no harm is stopped for it more often than the nominal "
-            f"{percent(alpha)}: in {data.chance(worst, column)} of trials at {data.label(worst)}."
+            "An arm that does no harm is stopped for it more often than the nominal "
+            f"{percent(alpha)}: in {data.chance(worst, _HARM)} of trials at {data.label(worst)}."
         )
 
 

@@ -56,7 +56,8 @@ def analysis(study: Study, s: Scenario) -> str:
         )
     events = "Stage 1 events" if plan.stage1 else "events"
     compared = (
-        f"Each {study.noun} arm is compared with the control on the {events} of those two arms"
+        f"{'Each' if study.has_several_arms else 'The'} {study.noun} arm is compared with the "
+        f"control on the {events} of those two arms"
     )
     if plan.pooled:
         compared = f"The {study.noun} arms are pooled against the control, and share one outcome"
@@ -117,7 +118,7 @@ def _function(spending: Spending | BetaSpending) -> str:
     return f"by the {_FUNCTIONS[spending.kind]} function{parameter}"
 
 
-def harm(study: Study, s: Scenario) -> str:
+def harm(study: Study, s: Scenario, overspent: bool = False) -> str:
     if (rule := s.monitoring.harm) is None:
         return ""
     until = (
@@ -129,7 +130,9 @@ def harm(study: Study, s: Scenario) -> str:
         "" if rule.counted_in == "all" else f" (counting {cohort(s.monitoring, rule.counted_in)})"
     )
     error = f"The tests’ level is set for an overall one-sided error of {percent(rule.alpha)}."
-    if study.audit.overspends(harm=True) or rule.level:
+    if overspent:
+        error = "It stops a safe arm more often than its nominal error: see the main findings."
+    if study.audit.overspends(harm=True) or (rule.level and not overspent):
         level = f"Each test is at one-sided level {number(rule.level)}. " if rule.level else ""
         error = (
             f"{level}A safe arm is stopped in {percent(false_harm(safe_outlook(s)), 1)} of trials."
@@ -238,7 +241,8 @@ def _alpha_spent(plan: Monitoring, rule: EfficacyRule, error: str) -> str:
     test = f"the {_beyond(plan, rule)}. Its level at each look"
     if plan.on_counts(rule):
         test = (
-            f"the exact binomial test shows that {_hypothesis(rule)}. Its case split at each look"
+            f"the exact binomial test shows that {_hypothesis(rule)}. Its case split at each "
+            "look, drawn for the planned allocation,"
         )
     if spending.kind == "haybittle_peto":
         return (
@@ -293,14 +297,14 @@ def _also(plan: Monitoring, criterion: Criterion) -> str:
     return f" Among {cohort(plan, criterion.cohort)} there must also be {listed(needs)}."
 
 
-def efficacy(study: Study, s: Scenario) -> str:
+def efficacy(study: Study, s: Scenario, overspent: bool = False) -> str:
     plan, rule = s.monitoring, s.monitoring.efficacy
     if rule is None:
         return ""
     error = f"a one-sided error of {percent(one_sided(rule.confidence))}"
-    if study.audit.overspends():
-        error = "a nominal error that the plan does not keep (see the cautions)"
-    text = f"{_EFFICACY[rule.boundary](plan, rule, error)}."
+    overspent = overspent or study.audit.overspends()
+    text = f"{_EFFICACY[rule.boundary](plan, rule, 'a nominal error' if overspent else error)}."
+    text += " The true error is higher than the nominal one." * overspent
     if rule.min_ve is not None:
         text += f" The estimated VE must also be at least {percent(rule.min_ve)}."
     text += "".join(_also(plan, criterion) for criterion in rule.also)

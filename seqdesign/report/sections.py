@@ -6,7 +6,7 @@ from seqdesign.report.content import Section
 from seqdesign.report.exhibits import distributions, probabilities, ranges
 from seqdesign.report.lookup import Column, Lookup, Point
 from seqdesign.timescale import MONTH
-from seqdesign.wording import listed, number, percent, weeks
+from seqdesign.wording import listed, number, percent, rule_title, weeks
 
 _MONTHS = "Months from the opening of enrollment"
 
@@ -23,12 +23,8 @@ def outcome_columns(data: Lookup) -> list[Column]:
         "High efficacy": ("high_efficacy", any(plan.high_efficacy for plan in plans)),
         "Inconclusive": ("inconclusive", any(p.group_sequential or not p.efficacy for p in plans)),
     }
-    own = (
-        {"Efficacy": "Non-inferior", "Non-efficacy": "Futility"}
-        if success_name(data) != "efficacy"
-        else {}
-    )
-    return [Column(own.get(t, t), measure) for t, (measure, shown) in possible.items() if shown]
+    rule = plans[0].efficacy if success_name(data) != "efficacy" else None
+    return [Column(rule_title(rule, t), m) for t, (m, shown) in possible.items() if shown]
 
 
 def success_name(data: Lookup) -> str:
@@ -47,7 +43,7 @@ def power_columns(data: Lookup) -> list[Column]:
 def outcomes(data: Lookup) -> Section:
     power = power_columns(data)
     paragraphs = [
-        f"Every {data.study.noun} arm of every trial ends in exactly one outcome, so the outcome "
+        "In every trial, each arm but the control ends in exactly one outcome, so the outcome "
         "probabilities in a row add up to 100%."
     ]
     if power:

@@ -17,7 +17,7 @@ from seqdesign.spec.faults import NO_SUCH_KEY, Fault, StudyError, clash, plain, 
 from seqdesign.spec.model import Model
 from seqdesign.spec.numerals import bare
 from seqdesign.spec.scenario import AdaptiveScenario, Scenario
-from seqdesign.spec.values import AS_IT_IS, Many, Name, Text, TrialCount, as_list, is_off
+from seqdesign.spec.values import AS_IT_IS, DISTINCT, Many, Name, Text, TrialCount, as_list, is_off
 
 if TYPE_CHECKING:
     from seqdesign.audit.auditing import Audit
@@ -36,7 +36,7 @@ class Heading(Model):
 
     name: Name = Field("study", description="The results folder; by default, the file's name.")
     title: Text | None = Field(None, description="The report's title; by default, the name.")
-    arm_names: Many[Text] = Field(
+    arm_names: Annotated[Many[Text], DISTINCT] = Field(
         (), description="What the report calls each arm, the control first."
     )
     published: Text | None = Field(
@@ -109,6 +109,11 @@ class Study:
             for s in self.scenarios
         )
         return not (self.is_adaptive or self.heading.arm_names or any(in_ratios))
+
+    @cached_property
+    def has_several_arms(self) -> bool:
+        """Whether any scenario has more than one active arm."""
+        return any(len(scenario.trial.ve) > 1 for scenario in self.scenarios)
 
     @cached_property
     def noun(self) -> str:
