@@ -126,6 +126,8 @@ def test_a_study_that_cannot_fit_on_the_disk_is_refused(tmp_path):
     assert re.search(r"n_trials: the results need about [\d.]+ TB", done.output)
     assert "Traceback" not in done.output
     assert not list(tmp_path.glob("results/cache/*/"))
+    plain = {"monitoring": None, "analyses": None, "grid": None}  # which leaves little to audit
+    write(tmp_path / "study.yaml", changed(SMALL, sizes | grid | plain))
     assert "Warning: n_trials: the results need" in command(tmp_path, "check", "study.yaml").output
 
 

@@ -36,7 +36,6 @@ def prepare(workflow: Any, plan: Plan, products: Products, keys: dict[str, str])
         return
 
     _require_shared_files(workflow.storage_settings)
-    checks.check_study(plan.study, products.source)
     checks.warn(checks.name_clash(products.folder, products.source))
     if writes and workflow.execution_settings.lock:
         hold_cache(plan.results)
@@ -44,6 +43,7 @@ def prepare(workflow: Any, plan: Plan, products: Products, keys: dict[str, str])
     if (faults := checks.lack_of_room(plan)) and writes:
         raise StudyError(faults, str(products.source or ""))
     checks.warn(map(str, faults))
+    checks.check_study(plan.study, products.source)  # after the refusal, since it may be slow
 
     # Snakemake trusts a file that exists. Forcing those that we cannot has it do the rest.
     untrusted = [*_damaged(plan), *_outdated(plan, products, keys)]
