@@ -61,6 +61,7 @@ def test_the_estimates_are_those_of_rs_survival(r):
     assert list(found(min_at_risk=20)[0].loc["cuminc", limits]) == pytest.approx(
         r["cuminc_20"], abs=1e-8
     )
+    assert abs(plain.loc["cox", "logrank_z"]) == pytest.approx(r["logrank_z"], abs=1e-8)
     assert abs(rule(found(test="score")[1])["z"].item()) == pytest.approx(r["score_z_30"], abs=1e-8)
 
 
@@ -204,6 +205,14 @@ def test_an_earlier_look_keeps_its_count_after_cleaning():
     assert any("22 for 25" in caution for caution in look.cautions)
 
 
+def test_cleaning_cannot_make_an_earlier_look_a_success():
+    study = study_of({"efficacy": {"looks": {"events": [25, 50]}, **OBF}, "test": "score"}, **BIG)
+    look = after(study, [(2, 23), (25, 25)])
+    assert list(rule(look)["met"]) == [True, False]
+    assert look.outcomes == {"low": "Inconclusive"}
+    assert any("already crossed at look 1" in caution for caution in look.cautions)
+
+
 def test_a_rule_is_applied_only_at_its_own_looks_unless_the_study_says_otherwise():
     plan = {"efficacy": {"looks": {"events": [60, 120]}, **OBF}, "harm": {}}
     study = study_of(
@@ -231,7 +240,7 @@ def test_an_estimate_on_a_nearly_empty_risk_set_gets_a_caution():
             c for c in look_at(study, frame, cutoff="2021-08-15").cautions if "nearly empty" in c
         ]
 
-    assert "only 1 at risk" in cautions()[0] or "only 0 at risk" in cautions()[0]
+    assert "a group had 0 at risk" in cautions()[0]
     assert not cautions(min_at_risk=20)
 
 

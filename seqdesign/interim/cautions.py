@@ -52,7 +52,7 @@ def _risk_sets(look: Unblinded) -> Iterator[str]:
         cohorts = listed(dict.fromkeys(row["cohort"] for row in thin))
         yield (
             f"monitoring.min_at_risk: The cumulative-incidence VE (cohort {cohorts}) rests on a "
-            f"nearly empty risk set: a case came when a group had only "
+            f"nearly empty risk set: a case came when a group had "
             f"{number(min(row['at_risk'] for row in thin))} at risk. One case can then turn it "
             "around. "
             f"{'The plan decides on it today' if decides else 'No rule decides on it today'}; "

@@ -74,7 +74,16 @@ def coded(
     needed: Array | bool = True,
 ) -> Array:
     """Each cell's code. Where a cell is not ``needed`` it may be anything, which gives 0."""
-    found = each_cell(column, lambda cell: codes.get(label(cell), -1 if label(cell) else -2), int)
+
+    def code(cell: Any) -> int:
+        text = label(cell)
+        if text not in codes and (value := _number(cell)).is_integer():
+            text = str(int(value))
+        return codes.get(text, -1 if text else -2)
+
+    found = each_cell(column, code, int)
+    if not all(str(cell).isascii() for cell in column[found == -1]):
+        cure += " If the letters look wrong, give data.encoding."
     problems.add(column, (found == -2) & needed, "is missing", "Fill it in.")
     problems.add(column, (found == -1) & needed, "is not known", cure, quote=True)
     return np.maximum(found, 0)
@@ -90,12 +99,8 @@ def _note_unread(column: pd.Series, values: Array, what: str, cure: str, found: 
     unread = np.isnan(values)
     missing = unread.copy()
     missing[unread] = each_cell(column[unread], label) == ""
-    found.add(
-        column,
-        missing,
-        "is missing",
-        "Fill it in; someone still followed exits at the last contact.",
-    )
+    advice = "Fill it in (the exit of someone followed is the last contact), or remove the row."
+    found.add(column, missing, "is missing", advice)
     found.add(column, unread & ~missing, what, cure, quote=True)
 
 

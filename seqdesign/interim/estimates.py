@@ -39,6 +39,10 @@ def nominal(
             method = main if own else main._replace(estimand=estimand, test=test)
             found = evidence.estimate(scope, method, evidence.cutoff, NOMINAL, 0.0)
             assert found
+            logrank = None
+            if estimand == "cox":
+                mantel = Method("logrank", stratified=plan.stratified)
+                logrank = evidence.estimate(scope, mantel, evidence.cutoff, NOMINAL, 0.0)
             yield {
                 "arm": name,
                 "cohort": cohort,
@@ -48,6 +52,7 @@ def nominal(
                 "arm_years": years[1],
                 **{column: float(found[column]) for column in ("ve", "lower", "upper")},
                 "test": method.test,
+                "logrank_z": float(logrank["z"]) if logrank else math.nan,
                 "at_risk": float(found["at_risk"]) if math.isfinite(found["at_risk"]) else math.nan,
             }
 

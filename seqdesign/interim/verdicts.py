@@ -119,9 +119,8 @@ class Verdict:
                 waits = not over and not (history.today("efficacy") and not self._has_stage2)
                 return CONTINUE if waits else outcomes.EFFICACY
             return outcomes.INCONCLUSIVE if over else CONTINUE
-        if self.crossed("efficacy") or (
-            history.finished("efficacy") and self.crossed_before("efficacy")
-        ):
+        ended_before = history.finished("efficacy") and not history.today("efficacy")
+        if self.crossed("efficacy") or (ended_before and self.crossed_before("efficacy")):
             return outcomes.EFFICACY
         done = history.finished("efficacy") and not any(
             map(self._has_looks_left, history.scheduled)

@@ -55,12 +55,12 @@ class InterimRun:
         return [f"{RESULTS}/{f.relative_to(self._results).as_posix()}/.done" for f in self._sides]
 
     def report(self, receipt: str, log: str) -> None:
-        """The job for the open report is not given the arms."""
+        """Each job has a process of its own, and that of the open report never sees the arms."""
         if (folder := Path(receipt).parent) not in self._sides:
             raise WorkflowError(f"{folder} is no report of this study's look. {CHANGED}")
         self._made[folder.name] = (folder / "report.html").exists()
         job = Job(_STEP, code_key(_STEP), (self._sides[folder], folder), Path(log))
-        if failure := workers.run(job):
+        if failure := workers.run(job, reuse=False):
             hidden = folder.name == "closed" and "Traceback" in failure
             raise WorkflowError(f"The closed report failed. See {log}." if hidden else failure)
         Path(receipt).touch()

@@ -92,7 +92,7 @@ def findings(look: Unblinded) -> Iterator[str]:
                 "The plan says to continue."
             )
         elif verdict.outcome == CONTINUE and any(map(verdict.crossed_before, look.plan.rules)):
-            says = "No boundary is crossed today, but one was at an earlier look; see the cautions."
+            says = "No boundary is crossed at this look, but see the caution on an earlier one."
         elif verdict.outcome == outcomes.EFFICACY and not verdict.crossed("efficacy"):
             says = says.replace("is crossed", "was crossed at an earlier look")
         own = [row for row in look.estimates if row["arm"] == verdict.name]

@@ -38,6 +38,7 @@ answers <- function(cutoff, lag) {
        cuminc = cuminc(max(d$days)),
        cuminc_20 = cuminc(min(tapply(d$days, d$active, function(x) sort(x, TRUE)[20]))),
        rate = unname(1 - c(exact$estimate, rev(exact$conf.int))),
+       logrank_z = sqrt(survdiff(Surv(days, case) ~ active, d)$chisq),
        score_z_30 = sqrt(unname(coxph(Surv(days, case) ~ active, d, init = log(0.7), iter.max = 0)$score)))
 }
 
