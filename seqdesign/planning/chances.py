@@ -80,10 +80,15 @@ def courses_of(outlook: Outlook) -> dict[str, Course]:
     return found
 
 
-def shares_of(outlook: Outlook) -> Array | float:
-    """The share that the true VE implies; or for case splits each event's own, if they drift."""
+def planned_share(outlook: Outlook) -> float:
+    """The active group's share of the events, while those at risk stay in the planned ratio."""
     ve, given = outlook.true_ve("cox"), outlook.scenario.trial.ve[outlook.arms[0] - 1]
-    share = active_share(outlook.setting.share, ve if abs(ve - given) > NULL_TOLERANCE else given)
+    return active_share(outlook.setting.share, ve if abs(ve - given) > NULL_TOLERANCE else given)
+
+
+def shares_of(outlook: Outlook) -> Array | float:
+    """``planned_share``; or for case splits each event's own share, if they drift from it."""
+    share = planned_share(outlook)
     rules = [name for name, rule in outlook.plan.rules.items() if outlook.plan.on_counts(rule)]
     if not rules or (outlook.plan.efficacy and "efficacy" not in rules):
         return share

@@ -6,7 +6,7 @@ from functools import cached_property
 from seqdesign.characteristics.montecarlo import Summary
 from seqdesign.inference.binomial import active_share
 from seqdesign.planning import chances, errors
-from seqdesign.planning.outlook import NULL_TOLERANCE, Outlook
+from seqdesign.planning.outlook import Outlook
 from seqdesign.sizing.scaling import Scale
 from seqdesign.spec.scenario import Scenario
 
@@ -23,7 +23,7 @@ class Calculation:
     def __init__(self, scale: Scale, arm: int, step: int) -> None:
         self.scale, self.arm, self._near = scale, arm, Outlook(scale.at(step), arm)
         near = self._near
-        self.share, self.drifts = _planned_share(near, arm), False
+        self.share, self.drifts = chances.planned_share(near), False
         if near.plan.on_counts(near.setting.efficacy):
             seen = _seen_share(near)
             self.drifts = abs(_success(near, seen) - _success(near, self.share)) > _MOST_DRIFT
@@ -88,14 +88,8 @@ def _success(outlook: Outlook, share: float) -> float:
     return min(1.0, sum(float(c.sum()) for name, c in crossed.items() if name != "non_efficacy"))
 
 
-def _planned_share(outlook: Outlook, arm: int) -> float:
-    """The active group's share of the events, while those at risk stay in the planned ratio."""
-    ve, given = outlook.true_ve("cox"), outlook.scenario.trial.ve[arm - 1]
-    return active_share(outlook.setting.share, ve if abs(ve - given) > NULL_TOLERANCE else given)
-
-
 def _seen_share(outlook: Outlook) -> float:
     """The active group's share of the events that are expected by the last look."""
-    week, window = outlook.last_week, outlook.window(outlook.analysed)
-    active = outlook.expected.events(outlook.arms, week, **window)
-    return active / outlook.events(outlook.analysed, week) if active else 0.0
+    return float(
+        outlook.event_shares(outlook.analysed, outlook.looks["efficacy"].events[-1]).mean()
+    )
