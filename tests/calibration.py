@@ -146,7 +146,7 @@ def calibrate(number, n_trials):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--designs", type=int, default=240)
+    parser.add_argument("--designs", type=int, default=200)
     parser.add_argument("--first", type=int, default=0, help="the first design's number")
     parser.add_argument("--trials", type=int, default=10_000)
     options, results = parser.parse_args(), []

@@ -22,6 +22,7 @@ _QUANTILES = ndtri((np.arange(15) + 0.5) / 15)[:, None]
 # In events. This much smooths away the steps between counts. More would add error that the tests
 # do not make, since they allow for the numbers at risk.
 _MOST_BLUR = 0.3
+_SMOOTH = 2000  # events, at which those steps no longer matter
 _MOST_DRIFT = 0.1  # in standard deviations of the split, for a chance to be called exact
 
 
@@ -51,7 +52,7 @@ def crossing_chances(
     for n, _, name, k in looks:
         paths.advance(n)
         blur = min(imbalance, _MOST_BLUR / max(1.0, n * typical * (1 - typical)))
-        factors = np.exp(blur * _QUANTILES) if blur else 1.0
+        factors = np.exp(blur * _QUANTILES) if blur and n < _SMOOTH else 1.0
         crossing = crossing_counts(setting, courses[name].line.row(k), n, factors)
         chances[name][k] = paths.stop(np.atleast_2d(crossing).mean(axis=0))
     return chances

@@ -23,7 +23,7 @@ from seqdesign.spec.scenario import Scenario
 from seqdesign.table import Array, Table
 
 _SEED = 2**62  # of its own, so that the audit is a second opinion on a study's trials
-_PATHS = 32
+_PATHS, _COUNTS = 32, 100_000  # the more events there are, the less their number matters
 _TRIALS, _ROWS = 10_000, 40_000_000  # an event costs about as much as five rows
 
 
@@ -72,7 +72,8 @@ def false_efficacy(null: Outlook) -> Error:
     on_counts, imbalance = null.plan.on_counts(rule), imbalance_of(null)
     if on_counts:  # which takes no account of one group being used up faster
         shares.append(null.event_shares(null.analysed, max(1, int(courses["efficacy"].events[-1]))))
-    runs = _efficacy_courses(null)
+    work = sum(int(course.events.sum()) for course in courses.values())
+    runs = _efficacy_courses(null, min(_PATHS, 1 + _COUNTS // (1 + work)))
     found = [
         [crossing_chances(setting, courses | run, share, imbalance) for run in runs]
         for share in shares
@@ -91,7 +92,7 @@ def false_efficacy(null: Outlook) -> Error:
     )
 
 
-def _efficacy_courses(null: Outlook) -> list[dict[str, Course]]:
+def _efficacy_courses(null: Outlook, n_runs: int) -> list[dict[str, Course]]:
     """Runs of the efficacy looks as chance may place them; one empty run if the plan decides."""
     rule, plan = null.setting.efficacy, null.plan
     looks = rule.looks
@@ -107,7 +108,7 @@ def _efficacy_courses(null: Outlook) -> list[dict[str, Course]]:
     means = np.maximum.accumulate(null.events(cohort, dates)) / null.participants
     cells = np.diff(np.minimum(means, 1), prepend=0, append=1)
     by_date = (
-        np.random.default_rng(_SEED).multinomial(null.participants, cells, _PATHS).cumsum(axis=1)
+        np.random.default_rng(_SEED).multinomial(null.participants, cells, n_runs).cumsum(axis=1)
     )
     part = null.events(null.analysed) / null.events(cohort) if means[-1] else 1.0
     runs = []
