@@ -90,7 +90,7 @@ def adaptive() -> Work:
 
 def seamless() -> Work:
     design = design_of(seqdesign.load_study(EXAMPLES / "seamless.yaml"), 3)
-    return lambda n, seed: float(seqdesign.adaptive.run(design, n, seed)["stopped"].mean())
+    return lambda n, seed: float(seqdesign.adaptive.run(design, n, seed)["rejected_high"].mean())
 
 
 def adjusted_cox(by_statsmodels: float) -> Work:

@@ -24,10 +24,10 @@ def test(trial: ad.Trial) -> None:
     )
     stages = found.stages["active"]
     trial.save(events=sum(stage.n for stage in stages), participants=trial.n_enrolled)
-    if found.rejected:
-        trial.reject("active")
-        trial.stop()
+    trial.reject(*found.rejected)
     if len(stages) == 1:
+        if found.rejected:
+            trial.stop()
         promising = 0.2 <= found.conditional_power("active", PLANNED - INTERIM) < 0.9
         trial.save(raised=promising)
         if promising:

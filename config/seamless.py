@@ -31,8 +31,8 @@ def test(trial: ad.Trial) -> None:
         spending="obrien_fleming",
         intersection="dunnett",
     )
-    if found.rejected:
-        trial.reject(*found.rejected)
+    trial.reject(*found.rejected)
+    if 2 in found.rejected_at.values():  # at the interim
         trial.stop()
 
 

@@ -9,4 +9,4 @@ adaptive:
   file: vaccine_crossover.py    # beside this file
 
 grid:                           # true VE against disease, and against asymptomatic infection
-  adaptive.arguments.ve: [[0.3, 0], [0.3, 0.4], [0.6, 0], [0.6, 0.4], [0.8, 0.6]]
+  adaptive.arguments.ve: [[0.3, 0], [0.6, 0], [0.6, 0.4], [0.8, 0.6]]

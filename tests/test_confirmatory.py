@@ -2,18 +2,22 @@
 
 import json
 import math
+import re
 
 import numpy as np
 import pandas as pd
 import pytest
-from builders import example
+from builders import ROOT, example
 from recorded import DATA
 from scipy import integrate, stats
 
 from seqdesign import adaptive as ad
 from seqdesign.adaptive.loading import design_of
+from seqdesign.adaptive.summary import summarize
 from seqdesign.inference import conditional
 from seqdesign.inference.intersections import dunnett
+from seqdesign.report.adaptive import content
+from seqdesign.report.lookup import Lookup
 
 
 def recorded(name):
@@ -267,7 +271,7 @@ def test_a_bad_test_is_refused_by_name(call, words):
 
 @pytest.mark.parametrize(
     ("name", "null", "working", "n"),
-    [("seamless", 0, 4, 1500), ("reestimation", 3, 0, 1500), ("vaccine_crossover", 2, 4, 300)],
+    [("seamless", 0, 4, 1500), ("reestimation", 3, 0, 1500), ("vaccine_crossover", 1, 3, 300)],
 )
 def test_an_example_keeps_to_its_level_and_finds_what_works(name, null, working, n):
     study = example(name)
@@ -276,3 +280,49 @@ def test_an_example_keeps_to_its_level_and_finds_what_works(name, null, working,
     results = ad.run(design_of(study, working), 40, 1)
     assert results.filter(like="rejected").any(axis=1).mean() > 0.7
     assert not results["family_wise_error"].any()
+
+
+def test_the_docs_graph_gives_what_it_says():
+    page = (ROOT / "docs/confirmatory.md").read_text()
+    code, answer = re.search(r"\n(ad\.graph_test\(.*?rejected_at)  # (.*?)\n", page, re.S).groups()
+    assert eval(code) == eval(answer)
+
+
+@pytest.mark.parametrize(
+    ("errors", "words"),
+    [(12, "Largest family-wise error: 3.0%"), (30, "is not controlled: it is 7.5%")],
+)
+def test_the_report_says_whether_the_family_wise_error_is_controlled(errors, words):
+    study = example("reestimation")
+    results = pd.DataFrame({"rejected_active": np.arange(400) < errors})
+    results = results.assign(family_wise_error=results["rejected_active"], time_interim=1.0)
+    report = content(Lookup(study, [summarize(results.assign(time_final=2.0))] * 4))
+    assert words in report.findings[0]
+    [row] = report.exhibits[0].numbers  # one scenario alone has a true null
+    assert (row["scenario"], row["estimate"]) == (3, errors / 400)
+
+
+def test_the_docs_enrichment_test_finds_an_effect_in_the_subgroup_alone():
+    page, found = (ROOT / "docs/confirmatory.md").read_text(), []
+    code, _, call = re.search(r"\n(def p_values.*?)\n```", page, re.S)[1].rpartition("\n")
+
+    def conclude(trial):
+        exec(code, names := {"ad": ad, "trial": trial, "narrowed": True})
+        found.append(eval(call, names))
+
+    effects = {"control": None, "active": {"risk": {"high": 0.3}}}
+    design = ad.Design(
+        n_participants=500,
+        enrollment=ad.Enrollment(10),
+        covariates={"risk": ad.Factor({"low": 0.8, "high": 0.2})},
+        arms=[
+            ad.Arm(name, 1, {"y": ad.Exponential(median=20, hazard_ratios=ratios)})
+            for name, ratios in effects.items()
+        ],
+        milestones=[
+            ad.Milestone("narrow", ad.events("y", 60), lambda t: t.close_subgroup({"risk": "low"})),
+            ad.Milestone("final", ad.events("y", 200, where={"risk": "high"}), conclude),
+        ],
+    )
+    ad.run(design, 5, 1)
+    assert found == [["high"]] * 5

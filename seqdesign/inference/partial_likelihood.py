@@ -1,6 +1,6 @@
 """Cox's partial likelihood with covariates, by Efron's (1977) method for ties.
 
-statsmodels has one, but a fit takes as long as dozens of whole trials: see ``docs/speed.md``.
+statsmodels has one, but a fit takes as long as dozens of whole trials: see ``make bench``.
 """
 
 import math
