@@ -6,7 +6,9 @@ from importlib import metadata
 
 from seqdesign import __version__
 
-_PACKAGES = "llvmlite matplotlib numba numpy pandas papermill pyarrow pydantic scipy snakemake"
+_PACKAGES = (
+    "llvmlite matplotlib numba numpy pandas papermill pyarrow pydantic scipy snakemake statsmodels"
+)
 
 
 @cache
