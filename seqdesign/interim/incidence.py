@@ -96,29 +96,33 @@ class Incidence:
         return float(np.sum(self.exposure(week)[..., None] * self.planned))
 
     @cached_property
-    def _posterior(self) -> tuple[Array, Array]:
-        """By arm, side and kind: of the factor on the first arm's planned shape."""
+    def _so_far(self) -> tuple[Array, Array]:
+        """The exposure, and the cases by arm, side and kind."""
         people, (_, n_arms, _, n_kinds) = self.records.people, self.planned.shape
-        by_period = (self.exposure()[..., None] * self.planned[:, :1]).sum(axis=0)
-        expected = np.stack([by_period[:, self._side == side].sum(axis=1) for side in (0, 1)], 1)
         case, events = people["event"], np.zeros((n_arms, 2, n_kinds))
         late = (people["follow_up"] > self._lag + TOLERANCE) | (self._side[0] == 1)
         np.add.at(events, (self._arm[case], late[case].astype(int), people["kind"][case]), 1)
-        # The prior is centred on the level seen overall, so that a wrong plan does not pull on it.
-        seen, due = events.sum(), expected.sum()
-        overall = seen / due if seen and due else PRIOR_EVENTS / (PRIOR_EVENTS + due)
-        return PRIOR_EVENTS + events, PRIOR_EVENTS / overall + expected
+        return self.exposure(), events
 
     def draw(self, random: np.random.Generator, n_trials: int, ve: Array | str) -> Array:
         """Weekly hazards by trial, and then as ``planned``.
 
         ``ve`` is each active arm's, constant over time; or "planned", as the design has it; or
-        "posterior", for which each arm's level is learnt from its own data.
+        "posterior", for which each arm's level is learnt from its own data. An assumed VE is taken
+        to have held all along, so all arms' cases tell of one level.
         """
-        shape, rate = self._posterior
-        factors = random.gamma(shape, 1 / rate, (n_trials, *shape.shape))[:, None, :, self._side]
+        (exposure, events), shape = self._so_far, self.planned[:, :1]
         if isinstance(ve, np.ndarray):
-            return (factors[:, :, :1] * self.planned[:, :1]) * np.append(1, 1 - ve)[:, None, None]
-        if ve == "planned":
-            return factors[:, :, :1] * self.planned
-        return factors * self.planned[:, :1]
+            shape = shape * np.append(1, 1 - ve)[:, None, None]
+        elif ve == "planned":
+            shape = self.planned
+        by_period = (exposure[..., None] * shape).sum(axis=0)
+        expected = np.stack([by_period[:, self._side == side].sum(axis=1) for side in (0, 1)], 1)
+        if isinstance(ve, np.ndarray) or ve == "planned":
+            events, expected = (v.sum(axis=0, keepdims=True) for v in (events, expected))
+        # The prior is centred on the level seen overall, so that a wrong plan does not pull on it.
+        seen, due = events.sum(), expected.sum()
+        overall = seen / due if seen and due else PRIOR_EVENTS / (PRIOR_EVENTS + due)
+        scale = 1 / (PRIOR_EVENTS / overall + expected)
+        factors = random.gamma(PRIOR_EVENTS + events, scale, (n_trials, *events.shape))
+        return factors[:, None, :, self._side] * shape
