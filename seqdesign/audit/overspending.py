@@ -3,12 +3,10 @@
 from collections.abc import Iterator
 
 from seqdesign.audit.note import ERROR, Note
-from seqdesign.planning.errors import Error, false_harm
+from seqdesign.planning.errors import TOLERATED, Error, false_harm
 from seqdesign.planning.outlook import Outlook
 from seqdesign.wording import chance, number, percent, rate_of
 
-# A large-sample test is never exact, so it may be off by a fifth before it gets a caution.
-_APPROXIMATE = 1.2
 _EXACT = 1.05
 _AS_DRAWN = 1.1  # for levels that are rounded
 
@@ -23,7 +21,7 @@ def in_words(error: Error) -> str:
 
 def false_efficacy_notes(null: Outlook, error: Error) -> Iterator[Note]:
     plan, rule, alpha = null.plan, null.setting.efficacy, null.setting.alpha
-    limit = alpha * (_EXACT if error.method == "exact" else _APPROXIMATE)
+    limit = alpha * (_EXACT if error.method == "exact" else TOLERATED)
     drawn_over = plan.group_sequential and null.nominal_error > _AS_DRAWN * alpha
     if error.chance <= max(_EXACT * alpha if drawn_over else limit, alpha + 2 * error.mc_se):
         return

@@ -22,6 +22,8 @@ from seqdesign.spec.faults import StudyError, plain
 from seqdesign.spec.scenario import Scenario
 from seqdesign.table import Array, Table
 
+TOLERATED = 1.2  # a large-sample test is never exact, so its error may be off by a fifth
+_ROUNDS = 3
 _SEED = 2**62  # of its own, so that the audit is a second opinion on a study's trials
 _PATHS, _COUNTS = 32, 100_000  # the more events there are, the less their number matters
 _TRIALS, _ROWS = 10_000, 40_000_000  # an event costs about as much as five rows
@@ -170,13 +172,19 @@ def _simulated(design: str, arm: int) -> Error:
         plan = plan.model_copy(update={"high_efficacy": high})
     plan, trial = plan.model_copy(update={"non_efficacy": None}), null.scenario.trial
     n_trials = max(20, min(_TRIALS, _ROWS // round(sum(trial.sizes) + 5 * null.events("all"))))
-    ends = sample(
-        trial, _SEED, range(n_trials), lambda trials: _of(monitor(trials, plan).arms, arm)
-    )
-    wrong = proportion(np.isin(ends["outcome"], ANY_EFFICACY))
-    return Error(
-        wrong.estimate, "simulated", wrong.mc_se, float(np.mean(ends["outcome"] == "HighEff"))
-    )
+    limit, outcomes = TOLERATED * null.setting.alpha, np.zeros(0, str)
+    for first in range(0, _ROUNDS * n_trials, n_trials):
+        more = sample(
+            trial,
+            _SEED,
+            range(first, first + n_trials),
+            lambda trials: _of(monitor(trials, plan).arms, arm),
+        )
+        outcomes = np.append(outcomes, more["outcome"])
+        wrong = proportion(np.isin(outcomes, ANY_EFFICACY))
+        if abs(wrong.estimate - limit) > 1.5 * wrong.mc_se:  # or else it is too close to call
+            break
+    return Error(wrong.estimate, "simulated", wrong.mc_se, float(np.mean(outcomes == "HighEff")))
 
 
 def _of(arms: Table, arm: int) -> Table:
