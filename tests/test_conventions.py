@@ -41,9 +41,9 @@ rule protocol:
 """
 
 
-def host(folder, options, *arguments, prefix=""):
+def host(folder, options, *arguments, prefix="", study=ONE):
     """Run a workflow that has ours as a module."""
-    write(folder / "host.yaml", {"design": ONE, "samples": ["a"]})
+    write(folder / "host.yaml", {"design": study, "samples": ["a"]})
     text = HOST.format(snakefile=str(ROOT / "Snakefile"), options=options, prefix=prefix)
     (folder / "Snakefile").write_text(text)
     return finish(start(folder, [sys.executable, "-m", "snakemake", "--cores=2", *arguments]))
@@ -62,6 +62,11 @@ def test_as_a_module_with_a_prefix_and_no_hooks_it_runs_the_config_given(finishe
     assert not (tmp_path / "results").exists()
     assert_simulated_as_in(tmp_path / "design", finished)
     assert len(seqdesign.open_results(tmp_path / "design/results/small").read("outcomes", 0)) == 12
+
+    # The host asks for the report by name, and the old one is there.
+    for changes, rule in (({"title": "New"}, "report"), ({"trial.incidence": 0.3}, "simulate")):
+        edited = host(tmp_path, options, "--dry-run", prefix="design/", study=changed(ONE, changes))
+        assert (edited.jobs[f"trials_{rule}"], edited.jobs["protocol"]) == (1, 1)
 
     cached(tmp_path / "design", "count")[0].write_bytes(b"damaged")
     assert host(tmp_path, options, "--dry-run", prefix="design/").jobs["trials_count"] == 1
@@ -100,6 +105,17 @@ def test_a_job_whose_study_has_changed_stops_and_runs_no_other(tmp_path):
     assert done.status == 1
     assert "changed during this run" in done.output
     assert not list(tmp_path.rglob("*.parquet"))
+
+
+def test_a_study_that_is_edited_during_a_local_run_does_not_exit_0(folder):
+    write(folder / "study.yaml", changed(STUDY, {"title": "First"}))
+    process = start(folder, snakemake_command())
+    next(line for line in process.stdout if "Job stats" in line)
+    write(folder / "study.yaml", changed(STUDY, {"title": "Second"}))
+    done = finish(process)
+    assert (done.status, "changed during this run" in done.output) == (1, True)
+    assert snakemake(folder).jobs == {"report": 1}
+    assert "<h1>Second</h1>" in (folder / "results/small/report.html").read_text()
 
 
 def test_without_a_shared_file_system_it_refuses(tmp_path):

@@ -92,10 +92,11 @@ def _damaged(plan: Plan) -> Iterator[Path]:
 
 
 def _outdated(plan: Plan, products: Products, keys: dict[str, str]) -> Iterator[Path]:
-    """The receipts of steps whose files are missing or edited, or whose record would be false."""
+    """The receipts of steps whose files are missing or edited, or whose record would be false.
+
+    A missing one is forced too. Otherwise a rule that asks for ``report.html`` by name would be
+    content with the report of the earlier settings.
+    """
     for step in STEPS:
-        receipt = products.receipt(step, keys[step])
-        if receipt.exists() and (
-            not products.is_intact(step, keys[step]) or (step == "report" and any(plan.to_run()))
-        ):
-            yield receipt
+        if not products.is_intact(step, keys[step]) or (step == "report" and any(plan.to_run())):
+            yield products.receipt(step, keys[step])

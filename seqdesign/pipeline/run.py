@@ -31,7 +31,7 @@ class Run:
         # A module's `prefix` moves the rules' paths, and so the folder that they mean.
         results = Path(workflow.modifier.path_modifier.replace_prefix(f"{RESULTS}/"))
         with refusing():
-            given = settings.of_workflow(workflow, config)
+            given = self._given = settings.of_workflow(workflow, config)
             self._plan = make_plan(given.study(), results)
         self._keys = manifest.step_keys(self._plan)
         self._products = Products(results / self._plan.study.name, given.source)
@@ -88,8 +88,18 @@ class Run:
                 shares = (slice(k, None, threads) for k in range(threads))
                 steps = (Step(**fields, staging=staging, share=share) for share in shares)
                 list(pool.map(self._run, (Job(module, code, step, Path(log)) for step in steps)))
+                if name == "report" and self._was_edited():
+                    raise WorkflowError(CHANGED)
         except OSError as error:
             raise WorkflowError(cannot_write(error)) from None
+
+    def _was_edited(self) -> bool:
+        """Whether the study's files now say something else than when this run began."""
+        try:
+            now, then = self._given.study(), self._plan.study
+        except StudyError:
+            return True
+        return (now.resolved(), now.files) != (then.resolved(), then.files)
 
     def _run(self, job: Job) -> None:
         # An adaptive study runs the user's code, which may leave anything behind in its process.

@@ -76,7 +76,10 @@ class SampleSize:
             counts = f"{'looks' if looks.counts[1:] else 'one look'} at "
             counts += listed(map(number, looks.counts))
             if looks.last:
-                counts = f"looks every {looks.every_events} from {looks.start} to {looks.last:,}"
+                counts = (
+                    f"a look every {looks.every_events} event(s) from {looks.start} to "
+                    f"{looks.last:,}"
+                )
             dated = f", or at their times if those come {looks.whichever}" * bool(looks.whichever)
             layout = f"{counts}{dated}, with {layout}"
             unit = "control-arm events" if looks.control_events else unit

@@ -46,6 +46,8 @@ def open_results(study: str | os.PathLike[str]) -> "Results":
             return Results(folder.resolve(), record)
     here = sorted(path.parent.name for path in RESULTS.glob(f"*/{PROVENANCE_FILE}"))
     cure = suggestion(str(study), here) if here else "Run the study first: seqdesign run STUDY.yaml"
+    if any((folder / "tables").is_dir() for folder in (Path(study), RESULTS / study)):
+        cure = "Its run stopped before the report. Run it to the end; finished work is kept."
     raise FileNotFoundError(f"There are no results for {str(study)!r}. {cure}")
 
 
