@@ -196,3 +196,30 @@ def test_logistic_with_no_responses_in_the_arm_gives_pearsons_test():
 def test_a_bad_argument_is_refused_by_name(call, words):
     with pytest.raises(ValueError, match=words):
         call(sample(0))
+
+
+def removed_at(time):
+    """Arm a has no events, and is censored early. The control has one at each of 2 to 31."""
+    y, events = [time] * 100 + [*range(2, 32)] + [40.0] * 70, np.arange(200) - 100
+    arms = ["a"] * 100 + ["c"] * 100
+    return pd.DataFrame({"arm": arms, "y": y, "y_event": (events >= 0) & (events < 30)})
+
+
+@pytest.mark.parametrize("helper", [ad.cox, ad.cuminc_ve])
+def test_events_after_an_arm_is_removed_are_no_evidence_for_it(helper):
+    assert np.isnan(list(vars(helper(removed_at(1.0), "y", "c")["a"]).values())).all()
+    # Two events fall while it is at risk, which happens by chance about one time in four.
+    assert 0.24 < stats.norm.cdf(helper(removed_at(3.5), "y", "c")["a"].z) < 0.37
+
+
+def test_cuminc_ve_follows_both_arms_to_a_common_time():
+    data = removed_at(3.5)
+    found = ad.cuminc_ve(data, "y", "c", horizon=2.5)["a"]
+    assert (found.estimate, found.upper, found.z) == pytest.approx((1, 1, 0))
+    by_sizes = ad.cuminc_ve(data, "y", "c", min_at_risk=0)["a"]
+    assert by_sizes.z == pytest.approx(stats.norm.ppf(0.5**30))
+    data.loc[0, ["y", "y_event"]] = 1.0, True
+    for keys, n in [({}, 2), ({"horizon": 20}, 2), ({"min_at_risk": 0}, 30)]:
+        control = math.expm1(-sum(1 / (100 - k) for k in range(n)))
+        found = ad.cuminc_ve(data, "y", "c", **keys)["a"]
+        assert found.estimate == pytest.approx(1 - math.expm1(-1 / 100) / control)

@@ -87,14 +87,8 @@ def cox(
     critical, null = float(critical_z(level)), math.log(null_ratio)
     for arm, pair in pairs.items():
         table = pair.risk_table(lag)
-        in_control, in_arm, excess, _ = fits.logrank(*table, 1.0)[:, 0].tolist()
-        if not (in_control and in_arm):
-            n_control, n_arm = _sizes(pair)
-            if (
-                arguments.listed(strata) or lag or adjusted
-            ):  # the arms' sizes need not be those at risk
-                n_arm, n_control = in_arm - excess, in_control + excess
-            results[arm] = _exact(in_control, in_arm, n_control, n_arm, level, null_ratio)
+        if not table[0][:, 2:].any(axis=0).all():
+            results[arm] = _exact(*table, level, null_ratio)
         elif adjusted:
             results[arm] = _adjusted(pair, adjusted, lag, null, critical)
         else:
@@ -116,16 +110,26 @@ def cuminc_ve(
     lag: float = 0.0,
     horizon: float = math.inf,
     confidence: float = 0.95,
+    min_at_risk: int = 1,
 ) -> dict[str, Comparison]:
-    """Each arm's VE from cumulative incidence, on events with ``lag`` < time <= ``horizon``."""
+    """Each arm's VE from cumulative incidence, on events with ``lag`` < time <= ``horizon``.
+
+    Both the arm and the control are followed only as long as each has ``min_at_risk`` at risk.
+    """
     level, results = level_of(confidence), {}
+    method = Method("cuminc", min_at_risk=arguments.count("min_at_risk", min_at_risk, 0))
     for name, pair in samples.survival(data, endpoint, control, lag=lag).items():
         arm, zeros = pair.group.astype(np.uint8), np.zeros(len(pair.arm))
         layout = Layout((*_sizes(pair), 1), math.inf)
         trial = Trials(layout, 0, pair.offsets, arm, zeros, pair.time, pair.event, zeros)
-        found = estimate(trial, [1], lag=lag, horizon=horizon, method=Method("cuminc"), level=level)
+        found = estimate(trial, [1], lag=lag, horizon=horizon, method=method, level=level)
         ve, lower, upper, z = (float(found[key][0]) for key in ("ve", "lower", "upper", "z"))
         results[name] = Comparison(ve, lower, upper, -z)
+        if min_at_risk and not (found["control_events"][0] and found["arm_events"][0]):
+            rows = pair.risk_table(lag, horizon)[0]
+            rows = rows[rows[:, :2].min(axis=1) >= min_at_risk]
+            ratio = _exact(rows, np.array([0, len(rows)]), level, 1.0)
+            results[name] = Comparison(1 - ratio.estimate, 1 - ratio.upper, 1 - ratio.lower, ratio.z)
     return results
 
 
@@ -212,10 +216,10 @@ def _adjusted(
     return as_ratio(*likelihood.fit(model, terms.shape[1], null, critical)[:4])
 
 
-def _exact(
-    in_control: float, in_arm: float, n_control: float, n_arm: float, level: float, null: float
-) -> Comparison:
-    """For events that are all in one group, if there are any."""
+def _exact(rows: Array, ends: Array, level: float, null: float) -> Comparison:
+    """For a risk table whose events are all in one group. Those at risk set the split to expect."""
+    in_control, in_arm, excess, _ = fits.logrank(rows, ends, 1.0)[:, 0].tolist()
+    n_control, n_arm = in_control + excess, in_arm - excess
     if min(n_control, n_arm) < TOLERANCE:
         return NOTHING
     split = Estimates(*np.array([[in_control, in_arm, np.nan, np.nan, n_control / n_arm]]).T)

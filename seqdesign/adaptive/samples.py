@@ -32,19 +32,20 @@ class Survival(NamedTuple):
     def group(self) -> Array:
         return self.group_of_arm.take(self.arm)
 
-    def risk_table(self, lag: float) -> tuple[Array, Array]:
+    def risk_table(self, lag: float, horizon: float = np.inf) -> tuple[Array, Array]:
         """As ``fits`` takes it. Each stratum is passed as a trial whose people all entered at 0."""
-        n, (strata, never, lags) = len(self.arm), _analyses(len(self.offsets) - 1, lag)
+        n = len(self.arm)
+        strata, never, lags, horizons = _analyses(len(self.offsets) - 1, lag, horizon)
         rows, ends, _ = risk_tables(
             self.offsets, self.arm, np.zeros(n), self.time, self.event, np.zeros(n, np.uint16),
-            np.inf, self.group_of_arm, 0, strata, never, lags, never, TOLERANCE,
+            np.inf, self.group_of_arm, 0, strata, never, lags, horizons, TOLERANCE,
         )  # fmt: skip
         return rows, ends if len(strata) == 1 else ends[[0, -1]]
 
 
 @lru_cache(maxsize=64)
-def _analyses(n: int, lag: float) -> tuple[Array, Array, Array]:
-    return np.arange(n), np.full(n, np.inf), np.full(n, float(lag))
+def _analyses(n: int, lag: float, horizon: float) -> tuple[Array, Array, Array, Array]:
+    return np.arange(n), np.full(n, np.inf), np.full(n, float(lag)), np.full(n, float(horizon))
 
 
 class Readouts(NamedTuple):
