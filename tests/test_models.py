@@ -223,3 +223,38 @@ def test_cuminc_ve_follows_both_arms_to_a_common_time():
         control = math.expm1(-sum(1 / (100 - k) for k in range(n)))
         found = ad.cuminc_ve(data, "y", "c", **keys)["a"]
         assert found.estimate == pytest.approx(1 - math.expm1(-1 / 100) / control)
+
+
+@pytest.mark.parametrize("measure", ["risk_ratio", "risk_difference"])
+@pytest.mark.parametrize("outcome", [0.0, 1.0])
+def test_a_level_with_one_outcome_is_left_out_of_the_typical_participant(measure, outcome):
+    data = responses(20, 100, 50, 100).assign(site=(["x"] * 99 + ["tiny"]) * 2)
+    data.loc[data["site"] == "tiny", "r"] = outcome
+    found = ad.logistic(data, "r", "a", covariates="site", measure=measure)["b"]
+    assert found.estimate == pytest.approx(0.4 if measure == "risk_ratio" else -30 / 99)
+    assert found.z < -3
+    # A number that separates the outcomes of some has no level to leave out.
+    data["dose"] = 0.0
+    data.loc[[98, 99, 199], ["dose", "r"]] = [[1, outcome], [2, outcome], [3, outcome]]
+    found = ad.logistic(data, "r", "a", covariates="dose", measure=measure)["b"]
+    assert math.isnan(found.estimate)
+
+
+@pytest.mark.parametrize("counts", [(0, 50, 10, 50), (10, 40, 0, 50), (30, 30, 10, 50)])
+def test_with_an_empty_cell_risks_are_compared_by_the_score_interval(counts):
+    (x, n, y, m), data = counts, responses(*counts)
+    found = ad.logistic(data, "r", "a", measure="risk_difference")["b"]
+    assert vars(found) == pytest.approx(vars(ad.proportions(data, "r", "a", margin=0)["b"]))
+    found = ad.logistic(data, "r", "a", measure="risk_ratio")["b"]
+    assert found.estimate == pytest.approx(x / n / (y / m) if y else math.inf)
+    limits = [limit for limit in (found.lower, found.upper) if limit != found.estimate]
+    assert len(limits) == 1 + bool(x and y)
+    for ratio in limits:  # Pearson's statistic, at the likeliest risks that have this ratio
+        q = optimize.minimize_scalar(
+            lambda q, ratio=ratio: -stats.binom.logpmf([x, y], [n, m], [q * ratio, q]).sum(),
+            bounds=(0, min(1, 1 / ratio)),
+            options={"xatol": 1e-10},
+        ).x
+        expected = [n * q * ratio, n - n * q * ratio, m * q, m - m * q]
+        chi2 = stats.chisquare([x, n - x, y, m - y], expected).statistic
+        assert chi2 == pytest.approx(stats.chi2.ppf(0.95, 1), abs=1e-3)

@@ -5,12 +5,14 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+from scipy.optimize import brentq
 from scipy.special import expit, stdtrit
 
 from seqdesign.adaptive import arguments, samples
 from seqdesign.adaptive.comparisons import NOTHING, Comparison, as_ratio, level_of
 from seqdesign.adaptive.samples import Covariates, Readouts
 from seqdesign.inference import likelihood
+from seqdesign.inference.differences import Proportions
 from seqdesign.inference.intervals import critical_z
 from seqdesign.table import Array
 
@@ -27,7 +29,8 @@ def logistic(
     """Each arm's odds ratio, with Wald's z, or the score test's if the fit has no maximum.
 
     The measures ``risk_ratio`` and ``risk_difference`` compare the fitted chances of one typical
-    participant, by the delta method. They are not averages over the participants.
+    participant, by the delta method. They are not averages over the participants, and leave out
+    any level of a covariate in which everyone has the same outcome.
     """
     arguments.choice("measure", measure, ("odds_ratio", "risk_ratio", "risk_difference"))
     critical = float(critical_z(level_of(confidence)))
@@ -78,6 +81,8 @@ def _linear(pair: Readouts, covariates: Covariates, level: float) -> Comparison:
 def _logistic(pair: Readouts, covariates: Covariates, measure: str, critical: float) -> Comparison:
     from statsmodels.discrete.discrete_model import Logit
 
+    if measure != "odds_ratio":  # a level fitted at 0 or 1 would take the typical person with it
+        pair = covariates.varying(pair)
     if (terms := _terms(pair, covariates)) is None or np.ptp(pair.values) == 0:
         return NOTHING
     model = Logit(pair.values, terms[0], check_rank=False, hasconst=True)
@@ -90,7 +95,14 @@ def _logistic(pair: Readouts, covariates: Covariates, measure: str, critical: fl
     found = likelihood.fit(derivatives, terms[0].shape[1], 0.0, critical)
     if measure == "odds_ratio":
         return as_ratio(*found[:4])
-    if not math.isfinite(found.estimate):
+    if not math.isfinite(found.estimate) and terms[0].shape[1] == 2:
+        x, y = pair.split
+        counts = Proportions(float(x.mean()), float(y.mean()), len(x), len(y))
+        if measure == "risk_ratio":
+            return as_ratio(*_koopman(counts, critical), found.z)
+        return Comparison(counts.arm - counts.control, *counts.interval(critical), found.z)
+    least = np.linalg.eigvalsh(derivatives(found.coefficients)[2])[0]
+    if not math.isfinite(found.estimate) or least < 1e-8 * len(pair.rows):  # no maximum
         return Comparison(math.nan, math.nan, math.nan, found.z)
     people = np.array([[1, 1, *terms[1]], [0, 1, *terms[1]]])
     risk, is_ratio = expit(people @ found.coefficients), measure == "risk_ratio"
@@ -99,3 +111,21 @@ def _logistic(pair: Readouts, covariates: Covariates, measure: str, critical: fl
     error = math.sqrt(slope @ found.covariance @ slope)
     limits = value - critical * error, value + critical * error
     return (as_ratio if is_ratio else Comparison)(value, *limits, value / error)
+
+
+def _koopman(counts: Proportions, critical: float) -> tuple[float, float, float]:
+    """The log risk ratio, and the limits of its score interval (Koopman, 1984)."""
+    arm, control, n, m = counts
+    with np.errstate(divide="ignore"):
+        estimate = float(np.log(arm) - np.log(control))
+
+    def excess(log_ratio: float) -> float:
+        ratio, total = math.exp(log_ratio), arm * n + control * m
+        b = ratio * (n + control * m) + arm * n + m
+        q = 2 * total / (b + math.sqrt(max(0.0, b**2 - 4 * (n + m) * ratio * total)))
+        variance = ratio * q * (1 - ratio * q) / n + ratio**2 * q * (1 - q) / m
+        return abs(arm - ratio * control) - critical * math.sqrt(max(0.0, variance))
+
+    near = min(max(estimate, -30), 30)
+    lower, upper = (estimate if end == near else brentq(excess, near, end) for end in (-30, 30))
+    return estimate, lower, upper

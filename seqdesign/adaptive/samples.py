@@ -140,6 +140,16 @@ class Covariates:
     def __bool__(self) -> bool:
         return bool(self._columns)
 
+    def varying(self, pair: Readouts) -> Readouts:
+        """Without the levels in which everyone has the same outcome."""
+        for values, is_factor in self._columns:
+            levels, level = np.unique(values[pair.rows], return_inverse=True)
+            if is_factor or len(levels) <= 2:
+                share = (np.bincount(level, pair.values) / np.bincount(level))[level]
+                if not (kept := (share > 0) & (share < 1)).all():
+                    return self.varying(Readouts(*(column[kept] for column in pair)))
+        return pair
+
     def terms(self, rows: Array) -> tuple[Array, Array]:
         """Uncorrelated columns of variance 1 that span the covariates, and a typical person's row.
 
