@@ -326,3 +326,22 @@ def test_the_docs_enrichment_test_finds_an_effect_in_the_subgroup_alone():
     )
     ad.run(design, 5, 1)
     assert found == [["high"]] * 5
+
+
+def test_planned_fractions_go_with_the_looks_when_a_hypothesis_skips_one():
+    def levels(n_looks, **spending):
+        return ad.graph_test(
+            {"B": [None, 0.5, 0.015][:n_looks]},
+            alpha={"B": 0.025},
+            transitions={},
+            information={"B": [None, 200, 300][:n_looks]},
+            spending={"kind": "obrien_fleming"} | spending,
+        ).table["level"].tolist()
+
+    first = 2 * stats.norm.sf(stats.norm.isf(0.0125) / math.sqrt(0.7))
+    assert levels(2, information=[0.4, 0.7, 1]) == pytest.approx([first])
+    for fractions in ([0.4, 0.7, 1], [0.7, 1]):
+        assert levels(3, information=fractions) == pytest.approx([first, 0.0224], abs=5e-5)
+    assert levels(3, kind="given", cumulative=[0.1, 0.4, 1])[0] == pytest.approx(0.01)
+    with pytest.raises(ValueError, match="each of the 3 looks, or for each of its 2 tests"):
+        levels(3, information=[1])

@@ -70,9 +70,12 @@ def _parsed(text: str) -> Spending:
 
 @lru_cache(maxsize=4096)
 def nominal_levels(
-    information: tuple[float, ...], alpha: float, spending: Spending
+    information: tuple[float, ...], alpha: float, spending: Spending, places: tuple[int, ...] = ()
 ) -> tuple[Array, Array]:
-    """Each look's level, and the error by then. If the spending is by look, some may be to come."""
+    """Each look's level, and the error by then. If the spending is by look, some may be to come.
+
+    ``places`` says which of the spending's values each look takes; by default, the first ones.
+    """
     by_look = spending.cumulative or spending.information
     if by_look and len(by_look) < len(information):
         raise ValueError(
@@ -83,4 +86,5 @@ def nominal_levels(
     else:
         fractions = by_look or [value / (information[-1] or 1) for value in information]
         totals = [spent(spending.kind, alpha, t, spending.parameter) for t in fractions]
+    totals = [totals[k] for k in places] or totals
     return complete_plan(information, [math.nan] * len(information), totals[: len(information)])

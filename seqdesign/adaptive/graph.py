@@ -61,7 +61,7 @@ def graph_test(
         Each one's information at every look, with None where it is not to be tested. Looks to
         come may be left out if its spending has the planned fractions as ``information``.
     spending
-        One for all, or one for each.
+        One for all, or one for each. Its fractions are one for each look, tested or not.
     """
     found = p_values(p)
     names = list(found)
@@ -70,17 +70,20 @@ def graph_test(
         spending = dict.fromkeys(names, spending)
     _require("information", information, names, every=True)
     _require("spending", spending, names, every=True)
-    plans = [_plan(name, found[name], information[name], spending[name]) for name in names]
+    functions = {name: spending_of(spending[name]) for name in names}
+    by_look = [*information.values(), *(f.cumulative or f.information for f in functions.values())]
+    n_looks = max(len(arguments.listed(values)) for values in by_look)
+    plans = [_plan(n, found[n], information[n], functions[n], n_looks) for n in names]
 
     test = GraphTest(dict.fromkeys(names), [])
     for look in range(len(found[names[0]])):
         j = 0
         while j < len(names):
-            value, (looks, given, function) = found[names[j]][look], plans[j]
+            value, (looks, given, function, places) = found[names[j]][look], plans[j]
             if levels[j] > 0 and not math.isnan(value):
                 # The whole boundary is built afresh, as if it had always had this level.
                 own = float(levels[j])
-                level = float(nominal_levels(given, own, function)[0][looks.index(look)])
+                level = float(nominal_levels(given, own, function, places)[0][looks.index(look)])
                 test._steps.append((look + 1, names[j], own, level, value, bool(value < level)))
                 if value < level:
                     test.rejected_at[names[j]] = look + 1
@@ -132,12 +135,19 @@ def _require(key: str, given: Any, names: list[str], every: bool = False) -> Non
 
 
 def _plan(
-    name: str, p: list[float], information: Sequence[float | None], spending: SpendingLike
-) -> tuple[list[int], tuple[float, ...], Spending]:
-    """The looks at which a hypothesis is tested, its information at each, and its spending."""
-    key, function = f"information[{name!r}]", spending_of(spending)
-    given = {k: v for k, v in enumerate(arguments.listed(information)) if v is not None}
+    name: str, p: list[float], information: Sequence[float | None], spending: Spending, n_looks: int
+) -> tuple[list[int], tuple[float, ...], Spending, tuple[int, ...]]:
+    """The looks at which a hypothesis is tested, and the arguments of its ``nominal_levels``."""
+    key, listed = f"information[{name!r}]", arguments.listed(information)
+    given = {k: v for k, v in enumerate(listed) if v is not None}
     for look, value in enumerate(p):
         if look not in given and not math.isnan(value):
             raise ValueError(f"{key} has nothing at look {look + 1}, which has a p-value.")
-    return list(given), amounts(key, list(given.values())) if given else (), function
+    n_values, skipped = len(spending.cumulative or spending.information), len(listed) - len(given)
+    if skipped and given and n_values not in (0, n_looks, n_looks - skipped, len(given)):
+        raise ValueError(
+            f"The spending of {name!r} has {n_values} values. Give one for each of the {n_looks} "
+            f"looks, or for each of its {n_looks - skipped} tests."
+        )
+    places = tuple(given) if n_values == n_looks else ()
+    return list(given), amounts(key, list(given.values())) if given else (), spending, places
