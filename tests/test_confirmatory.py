@@ -345,3 +345,27 @@ def test_planned_fractions_go_with_the_looks_when_a_hypothesis_skips_one():
     assert levels(3, kind="given", cumulative=[0.1, 0.4, 1])[0] == pytest.approx(0.01)
     with pytest.raises(ValueError, match="each of the 3 looks, or for each of its 2 tests"):
         levels(3, information=[1])
+
+
+def test_the_report_counts_infinite_values_and_names_a_milestone_that_never_fired():
+    study = example("reestimation")
+    n = study.scenarios[0].n_trials
+    ratio = np.repeat([-np.inf, 2.0, np.inf], [n // 10, n - 2 * (n // 10), n // 10])
+    results = pd.DataFrame({"ratio": ratio, "time_interim": 1.0, "time_final": np.nan})
+    _, saved, milestones, _ = content(Lookup(study, [summarize(results)] * 4)).sections
+    [_, text], [exhibit] = saved.paragraphs, saved.exhibits
+    assert f"infinite in {8 * (n // 10):,} of the {4 * n:,} simulated trials" in text
+    assert exhibit.grids[0].rows[0][-5:] == ["−∞", "2.00", "2.00", "2.00", "∞"]
+    assert "never" not in exhibit.figures[0].caption
+    assert milestones.exhibits[0].grids[0].rows[0][-1] == "never fired"
+
+
+def test_the_timeline_rounds_what_is_saved():
+    milestone = ad.Milestone("only", ad.calendar(1), lambda trial: trial.save(share=1 / 3))
+    arms = [ad.Arm("a", endpoints={"y": ad.Exponential(rate=1)})]
+    design = ad.Design(
+        n_participants=4, enrollment=ad.Enrollment([4]), arms=arms, milestones=[milestone]
+    )
+    again = ad.replay(design, 0, 1)
+    assert "share = 0.333333" in again.timeline["subject"].tolist()
+    assert again.trial.saved["share"] == 1 / 3

@@ -2,11 +2,13 @@
 
 from collections.abc import Sequence
 
+import numpy as np
 import pandas as pd
 
 from seqdesign.characteristics.summary import Rows
 
 _MOST_CATEGORIES = 20
+INFINITE = "infinite"  # the detail of the share of a number's values that its mean leaves out
 
 
 def summarize(results: pd.DataFrame) -> Rows:
@@ -18,6 +20,8 @@ def summarize(results: pd.DataFrame) -> Rows:
             rows.probability("", name, "", values.astype(bool))
         elif pd.api.types.is_numeric_dtype(values):
             rows.distribution("", name, "", values)
+            if (infinite := np.isinf(values.to_numpy(float))).any():
+                rows.probability("", name, INFINITE, infinite)
         else:
             for text in sorted(values.value_counts().index[:_MOST_CATEGORIES]):
                 rows.probability("", name, text, values == text)

@@ -236,7 +236,8 @@ class Trial:
                     "value or text under each name."
                 )
             self._course.saved[name] = value  # type: ignore[assignment]
-            self._course.note("saved", f"{name} = {value!r}")
+            shown = f"{value:.6g}" if isinstance(value, float) else repr(value)
+            self._course.note("saved", f"{name} = {shown}")
 
     def _state(self, name: str, must_be_open: bool = True) -> ArmState:
         offered = self.sample_ratio if must_be_open else self._people.arms

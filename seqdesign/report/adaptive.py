@@ -10,11 +10,12 @@ from scipy.special import bdtrc
 from seqdesign.adaptive.design import Design
 from seqdesign.adaptive.listener import replay
 from seqdesign.adaptive.loading import design_of
+from seqdesign.adaptive.summary import INFINITE
 from seqdesign.report import design_text
 from seqdesign.report.content import Content, Exhibit, Figure, Grid, Panel, Section, Series
 from seqdesign.report.exhibits import ERRORS, distributions, probabilities, probability_cell
 from seqdesign.report.lookup import Column, Lookup, Point
-from seqdesign.wording import chance, listed, number, percent, upper
+from seqdesign.wording import NOTHING, chance, listed, number, percent, upper
 
 
 def content(data: Lookup) -> Content:
@@ -185,27 +186,52 @@ def _decimals(data: Lookup, name: str) -> int:
     return min(8, max(0, 2 - math.floor(math.log10(largest))))
 
 
+def _saved_number(data: Lookup, label: str, name: str) -> list[Exhibit]:
+    """Its distribution, in which infinity is not "never", as the number need not be a time."""
+    column, caption = Column(name, name), f"The saved value “{name}”"
+    exhibits = distributions(data, label, caption, [column], name, decimals=_decimals(data, name))
+    for exhibit in exhibits:
+        for cells, point in zip(exhibit.grids[0].rows, data.points([column]), strict=True):
+            found = data.spread(point, column) or {}
+            for place, key in enumerate(("p2.5", "p25", "p50", "p75", "p97.5"), start=-5):
+                if math.isinf(found.get(key, 0)):
+                    cells[place] = "∞" if found[key] > 0 else "−∞"
+        for figure in exhibit.figures:
+            figure.caption = figure.caption.replace("trials that never get there", "infinity")
+    return exhibits
+
+
+def _infinite(data: Lookup, name: str) -> Iterator[str]:
+    column = Column(name, name, INFINITE)
+    if rows := [row for point in data.points([column]) if (row := data.get(point, column))]:
+        count = sum(round(row["estimate"] * row["n_trials"]) for row in rows)
+        total = sum(scenario.n_trials for scenario in data.study.scenarios)
+        yield (
+            f"“{name}” is infinite in {number(count)} of the {number(total)} simulated trials. Its "
+            "mean is that of the finite values, and its percentiles are of all. The share in each "
+            "scenario is in tables/characteristics.csv."
+        )
+
+
 def _saved(data: Lookup, chances: list[Column], numbers: list[str]) -> Section:
     caption = "Probability of each saved result"
     exhibits = probabilities(data, "saved_probabilities", caption, chances, "Probability")
     for position, name in enumerate(numbers, start=1):
-        columns, decimals = [Column(name, name)], _decimals(data, name)
-        caption = f"The saved value “{name}”"
-        exhibits += distributions(
-            data, f"saved_{position}", caption, columns, name, decimals=decimals
-        )
+        exhibits += _saved_number(data, f"saved_{position}", name)
     paragraphs = ["These are the values that the milestones’ actions saved."]
     saved = {column.measure for column in chances} | set(numbers)
     partial = dict.fromkeys(
         f"“{measure}”"
-        for (scenario, _, measure, _), row in data.characteristics.items()
-        if measure in saved and row["n_trials"] < data.study.scenarios[scenario].n_trials
+        for (scenario, arm, measure, _), row in data.characteristics.items()
+        for counted in [data.characteristics.get((scenario, arm, measure, INFINITE), row)]
+        if measure in saved and counted["n_trials"] < data.study.scenarios[scenario].n_trials
     )
     if partial:
         paragraphs.append(
             f"Not every trial has a value of {listed(partial)}. Each is summarized over the trials "
             "that do, whose number is in tables/characteristics.csv."
         )
+    paragraphs += [text for name in numbers for text in _infinite(data, name)]
     return Section("Saved results", paragraphs, exhibits)
 
 
@@ -213,12 +239,12 @@ def _milestones(data: Lookup, milestones: list[str]) -> Section:
     times = [Column(name, f"time_{name}") for name in milestones]
     missed = [Column(f"Never reaches {name}", f"unreached_{name}") for name in milestones]
     missed.append(Column("Stopped by an action", "stopped"))
-    exhibits = [
-        *distributions(
-            data, "milestone_times", "Time of each milestone", times, "Time", decimals=1
-        ),
-        *probabilities(data, "milestones_missed", "Trials that end early", missed, None),
-    ]
+    caption = "Time of each milestone"
+    exhibits = distributions(data, "milestone_times", caption, times, "Time", decimals=1)
+    empty = f"{NOTHING} ({NOTHING}–{NOTHING})", f"{NOTHING} ± {NOTHING}"
+    for cells in (row for exhibit in exhibits for grid in exhibit.grids for row in grid.rows):
+        cells[:] = ["never fired" if cell in empty else cell for cell in cells]
+    exhibits += probabilities(data, "milestones_missed", "Trials that end early", missed, None)
     text = (
         "Times are in the design’s own unit, over the trials in which the milestone fired. A "
         "milestone is never reached when its condition can no longer come to hold."
