@@ -369,3 +369,10 @@ def test_the_timeline_rounds_what_is_saved():
     again = ad.replay(design, 0, 1)
     assert "share = 0.333333" in again.timeline["subject"].tolist()
     assert again.trial.saved["share"] == 1 / 3
+
+
+def test_an_arm_that_has_just_been_dropped_has_no_conditional_power():
+    test = closed(LOCKS[:1])
+    assert test.conditional_power("low", 200, ratio=0.6) == 0
+    assert test.events_for_power("low", 0.9, ratio=0.6) == math.inf
+    assert closed(LOCKS[:1], dropped={"low": 2}).conditional_power("low", 200, ratio=0.6) > 0.5

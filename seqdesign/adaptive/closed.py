@@ -27,12 +27,14 @@ class ClosedTest(CombinationTest):
         ratios: list[dict[str, float]],
         null_ratio: float | None,  # None for a readout
         sign: int,  # of the z that favours an arm
+        dropped: Sequence[str],  # by now
     ) -> None:
         p = {arm: [stage.p for stage in own] for arm, own in stages.items()}
         for own in p.values():  # an arm with no data yet still counts as one of the candidates
             own[0] = 1.0 if math.isnan(own[0]) else own[0]
         super().__init__(p, plan, intersection)
         self.stages, self._ratios, self._null_ratio, self._sign = stages, ratios, null_ratio, sign
+        self._dropped = dropped
 
     def conditional_power(self, arm: str, events: float, *, ratio: float | None = None) -> float:
         """The chance that the last stage rejects the arm, if it alone goes on.
@@ -48,7 +50,14 @@ class ClosedTest(CombinationTest):
         arguments.between("power", power, 1, 0.9)
         return conditional.events_for(power, self._needed(arm), self._drift(arm, ratio))
 
+    def _needed(self, name: str) -> float:
+        needed = super()._needed(name)
+        return math.inf if name in self._dropped and not self.rejected_at[name] else needed
+
     def _drift(self, arm: str, ratio: float | None) -> float:
+        if arm in self._dropped:
+            return 0.0
+
         def share(stage: int) -> float:
             if arm not in self._ratios[stage]:
                 raise ValueError(f"allocation has no {arm!r} in stage {stage + 1}. Add it.")
@@ -139,6 +148,7 @@ def closed_test(
         ratios=ratios,
         null_ratio=null_ratio if is_time_to_event(locks[0], endpoint) else None,
         sign=1 if better == "higher" else -1,
+        dropped=[arm for arm, stage in (dropped or {}).items() if stage <= len(locks)],
     )
 
 
