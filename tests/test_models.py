@@ -258,3 +258,10 @@ def test_with_an_empty_cell_risks_are_compared_by_the_score_interval(counts):
         expected = [n * q * ratio, n - n * q * ratio, m * q, m - m * q]
         chi2 = stats.chisquare([x, n - x, y, m - y], expected).statistic
         assert chi2 == pytest.approx(stats.chi2.ppf(0.95, 1), abs=1e-3)
+
+
+@pytest.mark.parametrize("value", [3.3, 0.0, -1e9 / 7])
+def test_constant_readouts_give_no_test(value):
+    data = pd.DataFrame({"arm": ["a"] * 100 + ["c"] * 93, "m": value})
+    assert math.isnan(ad.means(data, "m", "c")["a"].z)
+    assert math.isnan(ad.stagewise([data], "m", "c", better="lower")["a"][0].p)

@@ -182,9 +182,11 @@ def means(
 def welch(x: Array, y: Array) -> tuple[float, float, float]:
     """The difference of the means, its standard error, and the degrees of freedom."""
     difference = float(x.mean() - y.mean()) if len(x) and len(y) else math.nan
-    if min(len(x), len(y)) < 2 or not (x.var() or y.var()):
+    if min(len(x), len(y)) < 2:
         return difference, math.nan, math.nan
     a, b = float(x.var(ddof=1)) / len(x), float(y.var(ddof=1)) / len(y)
+    if a * len(x) + b * len(y) <= 1e-28 * (x[0] ** 2 + y[0] ** 2):  # constant but for rounding
+        return difference, math.nan, math.nan
     return difference, math.sqrt(a + b), (a + b) ** 2 / (a**2 / (len(x) - 1) + b**2 / (len(y) - 1))
 
 
