@@ -376,3 +376,9 @@ def test_an_arm_that_has_just_been_dropped_has_no_conditional_power():
     assert test.conditional_power("low", 200, ratio=0.6) == 0
     assert test.events_for_power("low", 0.9, ratio=0.6) == math.inf
     assert closed(LOCKS[:1], dropped={"low": 2}).conditional_power("low", 200, ratio=0.6) > 0.5
+
+
+def test_an_unknown_spending_is_offered_only_the_kinds_that_are_taken():
+    with pytest.raises(ValueError, match=r"spending\.kind.*pocock") as caught:
+        ad.spending_boundaries([1, 2], spending="obf")
+    assert "haybittle" not in str(caught.value)

@@ -265,3 +265,14 @@ def test_constant_readouts_give_no_test(value):
     data = pd.DataFrame({"arm": ["a"] * 100 + ["c"] * 93, "m": value})
     assert math.isnan(ad.means(data, "m", "c")["a"].z)
     assert math.isnan(ad.stagewise([data], "m", "c", better="lower")["a"][0].p)
+
+
+def test_numbers_held_as_objects_are_numbers_and_text_is_refused_by_column():
+    data = sample(5)
+    found = ad.cox(data.astype({"age": object}), "y", "a", covariates="age")
+    assert found == ad.cox(data, "y", "a", covariates="age")
+    words = np.where(data["y_event"], "yes", "no")
+    with pytest.raises(ValueError, match="'y_event' must hold numbers"):
+        ad.logrank(data.assign(y_event=words), "y", "a")
+    with pytest.raises(ValueError, match="'r' must hold numbers"):
+        ad.stagewise([data.assign(r=words)], "r", "a", better="lower")

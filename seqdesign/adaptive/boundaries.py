@@ -3,6 +3,7 @@
 import json
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import lru_cache
 from itertools import pairwise
 from typing import Any
@@ -15,10 +16,11 @@ from seqdesign.inference.intervals import critical_z
 from seqdesign.inference.spending import complete_plan, spent
 from seqdesign.spec import limits
 from seqdesign.spec.boundaries import Spending
-from seqdesign.spec.faults import StudyError
+from seqdesign.spec.faults import StudyError, suggestion
 from seqdesign.table import Array
 
 SpendingLike = str | Mapping[str, Any]
+_KINDS = "obrien_fleming", "pocock", "hwang_shih_decani", "power", "given"
 
 
 def spending_boundaries(
@@ -54,10 +56,13 @@ def spending_of(given: SpendingLike) -> Spending:
 
 @lru_cache(maxsize=64)
 def _parsed(text: str) -> Spending:
+    keys = json.loads(text)
     try:
-        spending = Spending.parse(json.loads(text))
+        spending = Spending.parse(keys)
     except StudyError as error:
-        raise StudyError([fault.under("spending") for fault in error.faults]) from None
+        cure = f"is not a spending function. {suggestion(str(keys.get('kind')), _KINDS)}"
+        faults = [replace(f, advice=cure) if "haybittle" in f.advice and f.key == "kind" else f for f in error.faults]
+        raise StudyError([fault.under("spending") for fault in faults]) from None
     if spending.kind == "haybittle_peto" or spending.planned_events:
         raise ValueError(
             "spending: haybittle_peto and planned_events are for monitored trials. Use a spending "

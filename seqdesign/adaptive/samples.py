@@ -15,6 +15,7 @@ from seqdesign.spec.faults import Caution
 from seqdesign.table import Array
 from seqdesign.timescale import TOLERANCE
 
+_NUMBERS = "integer", "floating", "mixed-integer-float", "decimal", "boolean"
 _MOST_ARMS = 255  # the next code is that of a missing arm
 
 
@@ -71,11 +72,11 @@ def survival(
     arguments.number("lag", lag, 0)
     arguments.positive("null_ratio", null_ratio)
     arm, groups = _arms(data, control)
-    time = _numbers(_column(data, endpoint, "endpoint"))
+    time = numbers(_column(data, endpoint, "endpoint"), endpoint)
     event = _column(data, f"{endpoint}_event", "time-to-event column")
     rows: Array | slice = slice(None)
     if not (isinstance(event, np.ndarray) and event.dtype == bool and time.min(initial=0) == 0):
-        event = _numbers(event)
+        event = numbers(event, f"{endpoint}_event")
         rows = (~np.isnan(time) & ~np.isnan(event)).nonzero()[0]
         if not is_binary(event[rows]):
             raise ValueError(f"'{endpoint}_event' must be 1 for an event and 0 for censoring.")
@@ -105,7 +106,7 @@ def readouts(
     arm, groups = _arms(data, control)
     if f"{endpoint}_event" in data.columns:
         raise ValueError(f"{endpoint!r} is a time to event. Use logrank, cox or cuminc_ve.")
-    values = _numbers(_column(data, endpoint, "endpoint"))
+    values = numbers(_column(data, endpoint, "endpoint"), endpoint)
     seen = ~np.isnan(values)
     if binary and not is_binary(values[seen]):
         raise ValueError(f"{endpoint!r} has values other than 0 and 1. Use means(...).")
@@ -130,9 +131,9 @@ class Covariates:
             if name in ("arm", endpoint, f"{endpoint}_event", "switched", "switched_at"):
                 raise ValueError(f"covariates: {name!r} is not known before assignment. Remove it.")
             column = _complete(data, name, "covariate")
-            if not pd.api.types.is_numeric_dtype(column.dtype):
+            if pd.api.types.infer_dtype(column) not in _NUMBERS:
                 self._columns.append((pd.factorize(column)[0], True))
-            elif np.isfinite(values := _numbers(column)).all():
+            elif np.isfinite(values := numbers(column, name)).all():
                 self._columns.append((values, False))
             else:
                 raise ValueError(f"covariates: {name!r} has an infinite value.")
@@ -198,10 +199,15 @@ def _column(data: pd.DataFrame, name: str, what: str) -> Any:
     return values_of(data, name)
 
 
-def _numbers(column: Any) -> Array:
+def numbers(column: Any, name: str) -> Array:
     if isinstance(column, np.ndarray) and column.dtype != object:
         return np.asarray(column, float)
-    return pd.Series(column).to_numpy(float, na_value=np.nan)
+    try:
+        return pd.Series(column).to_numpy(float, na_value=np.nan)
+    except (TypeError, ValueError) as error:
+        raise ValueError(
+            f"The column {name!r} must hold numbers, with 1 for yes and 0 for no ({error})."
+        ) from None
 
 
 def _strata(data: pd.DataFrame, names: Sequence[str]) -> Array:

@@ -104,7 +104,7 @@ def _new_readouts(
     locks: Sequence[pd.DataFrame], endpoint: str, control: str, margin: float
 ) -> Iterator[tuple[int, str, float, int]]:
     arguments.number("margin", margin)
-    if binary := samples.is_binary(locks[-1][endpoint].dropna().to_numpy(float)):
+    if binary := samples.is_binary(samples.numbers(locks[-1][endpoint].dropna(), endpoint)):
         check_margin(margin)
     before: dict[str, np.ndarray] = {}
     for k, data in enumerate(locks):
