@@ -330,13 +330,17 @@ def test_the_docs_enrichment_test_finds_an_effect_in_the_subgroup_alone():
 
 def test_planned_fractions_go_with_the_looks_when_a_hypothesis_skips_one():
     def levels(n_looks, **spending):
-        return ad.graph_test(
-            {"B": [None, 0.5, 0.015][:n_looks]},
-            alpha={"B": 0.025},
-            transitions={},
-            information={"B": [None, 200, 300][:n_looks]},
-            spending={"kind": "obrien_fleming"} | spending,
-        ).table["level"].tolist()
+        return (
+            ad.graph_test(
+                {"B": [None, 0.5, 0.015][:n_looks]},
+                alpha={"B": 0.025},
+                transitions={},
+                information={"B": [None, 200, 300][:n_looks]},
+                spending={"kind": "obrien_fleming"} | spending,
+            )
+            .table["level"]
+            .tolist()
+        )
 
     first = 2 * stats.norm.sf(stats.norm.isf(0.0125) / math.sqrt(0.7))
     assert levels(2, information=[0.4, 0.7, 1]) == pytest.approx([first])
@@ -352,6 +356,7 @@ def test_the_report_counts_infinite_values_and_names_a_milestone_that_never_fire
     n = study.scenarios[0].n_trials
     ratio = np.repeat([-np.inf, 2.0, np.inf], [n // 10, n - 2 * (n // 10), n // 10])
     results = pd.DataFrame({"ratio": ratio, "time_interim": 1.0, "time_final": np.nan})
+    results["rejected_active"] = False
     _, saved, milestones, _ = content(Lookup(study, [summarize(results)] * 4)).sections
     [_, text], [exhibit] = saved.paragraphs, saved.exhibits
     assert f"infinite in {8 * (n // 10):,} of the {4 * n:,} simulated trials" in text

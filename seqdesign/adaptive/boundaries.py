@@ -61,7 +61,10 @@ def _parsed(text: str) -> Spending:
         spending = Spending.parse(keys)
     except StudyError as error:
         cure = f"is not a spending function. {suggestion(str(keys.get('kind')), _KINDS)}"
-        faults = [replace(f, advice=cure) if "haybittle" in f.advice and f.key == "kind" else f for f in error.faults]
+        faults = [
+            replace(f, advice=cure) if "haybittle" in f.advice and f.key == "kind" else f
+            for f in error.faults
+        ]
         raise StudyError([fault.under("spending") for fault in faults]) from None
     if spending.kind == "haybittle_peto" or spending.planned_events:
         raise ValueError(

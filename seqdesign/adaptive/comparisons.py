@@ -129,7 +129,9 @@ def cuminc_ve(
             rows = pair.risk_table(lag, horizon)[0]
             rows = rows[rows[:, :2].min(axis=1) >= min_at_risk]
             ratio = _exact(rows, np.array([0, len(rows)]), level, 1.0)
-            results[name] = Comparison(1 - ratio.estimate, 1 - ratio.upper, 1 - ratio.lower, ratio.z)
+            results[name] = Comparison(
+                1 - ratio.estimate, 1 - ratio.upper, 1 - ratio.lower, ratio.z
+            )
     return results
 
 
