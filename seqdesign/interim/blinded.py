@@ -21,6 +21,8 @@ from seqdesign.wording import number, plural
 
 Row = dict[str, Any]
 
+_STALE = 8.0  # weeks between the latest exit and the cutoff
+
 
 def rate_row(name: str, events: int, years: float, planned: float) -> Row:
     """A rate a person-year, with Garwood's exact 95% interval."""
@@ -82,6 +84,13 @@ class Blinded:
         records, standing, people = self.records, self.standing, self.records.people
         yield from self.setup.study.notes
         yield from records.notes
+        if records.cutoff - (latest := people["exit"].max()) > max(_STALE, standing.window):
+            yield (
+                f"data.cutoff: The latest exit ({records.clock.text(latest)}) is long before it. "
+                "Check the cutoff, and that the file is the latest."
+                + " Day numbers from Excel's 1904 system are read four years early: save dates."
+                * records.clock.is_dated
+            )
         if standing.mostly_silent:
             yield (
                 "data.cutoff: Most who should still be followed were last seen long before it, and "

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 import warnings
 import zipfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -29,9 +30,12 @@ class Sheet(NamedTuple):
     cells: pd.DataFrame  # the known columns, indexed by the row's number as its user sees it
     day_numbers: str = "excel"  # what a date that is a bare number counts from
     overlong: tuple[int, ...] = ()  # rows with more cells than there are headings
+    above: tuple[int, ...] = ()  # rows above the header that are shaped like those below it
 
 
 def refusal(data: Data, advice: str) -> StudyError:
+    if data.file is None:
+        return StudyError(f"The DataFrame {advice}")
     return StudyError([Fault("data.file", advice, shown(data.file))])
 
 
@@ -91,7 +95,45 @@ def _under_header(rows: Iterable[Sequence[Any]], known: Known, name: str = "") -
             if len(kept) > limits.DATA_ROWS:
                 raise StudyError(_TOO_MANY)
     cells = pd.DataFrame(list(kept.values()), list(kept), [headings[k] for k in wanted], object)
-    return Sheet(name, headings, cells, overlong=tuple(overlong))
+    shapes = [tuple(_shape(row[k]) for k in wanted if k < len(row)) for row in top]
+    below = {tuple(map(_shape, row)) for row in islice(kept.values(), _TITLE_ROWS)}
+    above = [k + 1 for k in range(at) if shapes[k] in below and shapes[k].count("digits") >= 2]
+    return Sheet(name, headings, cells, overlong=tuple(overlong), above=tuple(above))
+
+
+def _shape(cell: Any) -> str:
+    """A participant's row has digits in two cells at least: the entry and the exit."""
+    return "digits" if re.search(r"\d", text := str(cell).strip()) else text and "words"
+
+
+def _whole_rows(text: str, separator: str) -> Iterator[list[str]]:
+    """A cell in quotes may run over several lines, but not over other rows."""
+    lines = [*io.StringIO(text, newline=None), "\n"]  # only an open quote takes in the last
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    start, width, cure = 0, 0, 'Remove it, or write it as "" within a cell in quotes.'
+    unclosed = 'has a quote (") in line {} that is not closed. ' + cure
+
+    def is_row(line: str) -> bool:
+        shapes = [_shape(cell) for cell in line.split(separator)]
+        return len(shapes) >= max(3, width - 1) and shapes.count("digits") >= 2
+
+    try:
+        for row in reader:
+            if later := lines[start + 1 : reader.line_num]:
+                if reader.line_num == len(lines):
+                    raise StudyError(unclosed.format(start + 1))
+                held = sum(cell.count(separator) for cell in row if "\n" in cell)
+                if held >= max(2, width - 2) and any(map(is_row, later)):
+                    raise StudyError(
+                        f'has a quote (") in line {start + 1} that makes one cell of the rows '
+                        f"down to line {reader.line_num}. {cure}"
+                    )
+            start, width = reader.line_num, max(width, len(row))
+            yield row
+    except csv.Error:  # the cell has outgrown the reader's limit
+        if reader.line_num > start + 1:
+            raise StudyError(unclosed.format(start + 1)) from None
+        raise
 
 
 def _text(raw: bytes, data: Data, known: Known) -> Iterator[Sheet]:
@@ -111,7 +153,7 @@ def _text(raw: bytes, data: Data, known: Known) -> Iterator[Sheet]:
         most = max((sum(map(known, row)) for row in top), default=0)
         return most, max(map(len, top), default=0) * (separator != " ")
 
-    yield _under_header(rows(text, max(",;\t| ", key=headings_found)), known)
+    yield _under_header(_whole_rows(text, max(",;\t| ", key=headings_found)), known)
 
 
 def _excel(raw: bytes, data: Data, known: Known) -> Iterator[Sheet]:

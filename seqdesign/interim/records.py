@@ -2,7 +2,7 @@
 
 import hashlib
 from dataclasses import dataclass, replace
-from datetime import datetime, time, timedelta
+from datetime import date, datetime, time, timedelta
 from pathlib import Path
 
 import numpy as np
@@ -21,8 +21,11 @@ from seqdesign.spec.scenario import Scenario
 from seqdesign.table import Array, Table
 from seqdesign.timescale import DECIMALS, TOLERANCE, YEAR
 from seqdesign.trials import Layout, Trials
+from seqdesign.wording import number, plural
 
 _CALENDAR_YEAR = 365.25 / 7
+_OVERRUN = 0.5  # of the planned follow-up, or a year if that is longer: a later exit is a slip
+_NEARLY_ALL = 0.8  # of the rows
 _ALL_COHORTS = 2**limits.MISSED_DOSE_VALUES - 1
 # Those with one date of entry are ordered by these, so that the order of the rows changes nothing.
 _BLIND = ("entry", "exit", "event", "dropout", "per_protocol", "stratum", "kind")
@@ -70,6 +73,9 @@ def read_records(
 ) -> Records:
     """From ``frame``, or else from the study's file. Raises StudyError with every fault."""
     headings, checksum = Headings(data), None
+    if isinstance(data.cutoff, datetime) and not data.opened and _uses_calendar(scenario):
+        advice = "is missing. Calendar looks and trial.end.at run from it. Add the opening's date."
+        raise StudyError([Fault("data.opened", advice)])
     if frame is None:
         if not data.file:
             raise StudyError([Fault("data.file", "is missing. Add it, or give data.counts.")])
@@ -82,6 +88,11 @@ def read_records(
     needed = {"entry", "exit", "event", *_needed_by(scenario)}
     reader = _Reader(scenario, data, headings.columns(sheet, needed), sheet)
     return reader.records(checksum)
+
+
+def _uses_calendar(scenario: Scenario) -> bool:
+    dated = any(rule.looks and rule.looks.times for rule in scenario.monitoring.rules.values())
+    return dated or scenario.trial.ends_at < np.inf
 
 
 def _needed_by(scenario: Scenario) -> set[str]:
@@ -104,6 +115,7 @@ class _Reader:
         if scenario.trial.open_ended and scenario.trial.ends_at == np.inf:
             # The design's bound on follow-up is too near if cases come more slowly than planned.
             self.layout = replace(self.layout, follow_up=4 * self.layout.follow_up)
+        self.size = sum(scenario.trial.sizes)
         self.notes: list[str] = []
         self.left_out: dict[str, int] = {}
 
@@ -111,6 +123,9 @@ class _Reader:
         if self.sheet.overlong:
             cure = "Put quotes around text or numbers that hold the separator."
             self.problems.at_rows(list(self.sheet.overlong), "More cells than headings", cure)
+        if self.sheet.above:
+            cure = "Move the header above them, or remove them."
+            self.problems.at_rows(list(self.sheet.above), "Data above the header", cure)
         self._keep_one_parameter()
         if not len(self.columns["entry"]):
             raise files.refusal(self.data, "has no participants under its headings.")
@@ -120,6 +135,7 @@ class _Reader:
         self.problems.add(
             self.columns["exit"], exit < entry - TOLERANCE, "is before the entry", cure
         )
+        self._check_exits(clock, entry, exit)
         people = Table(entry=entry, exit=np.maximum(entry, exit), event=self._events())
         people |= self._labels(people)
         if self.problems.faults:
@@ -134,6 +150,8 @@ class _Reader:
             raise StudyError([Fault("data.cutoff", advice, shown(written(self.data.cutoff)))])
         self.left_out["Entered after the cutoff"] = int(np.sum(~entered))
         people = people.take(entered)
+        self._check_arms(people)
+        self._check_cases(people)
         later = people["exit"] > cutoff + TOLERANCE
         people["exit"] = np.minimum(people["exit"], cutoff)
         for name in ("event", "dropout", "kind"):
@@ -145,6 +163,36 @@ class _Reader:
             people, self.layout, clock, cutoff, parts, self.left_out, int(later.sum()),
             tuple(self.notes), checksum or _checksum(people),
         )  # fmt: skip
+
+    def _check_exits(self, clock: Clock, entry: Array, exit: Array) -> None:
+        """A mistyped year would put a case after the cutoff, where it is no case."""
+        column, planned = self.columns["exit"], self.layout.follow_up
+        far = exit - entry > planned + max(YEAR, _OVERRUN * planned)
+        what = "is far beyond the planned follow-up"
+        self.problems.add(column, far, what, "Mend it, the entry or trial.follow_up.", quote=True)
+        tomorrow = datetime.combine(date.today(), time()) + timedelta(1)  # today, further east
+        # A cutoff that is itself in the future is a rehearsal.
+        if isinstance(self.data.cutoff, datetime) and self.data.cutoff <= tomorrow:
+            future = (exit > clock.week(tomorrow) + TOLERANCE) & ~far
+            cure = "Give the date of the event, or of the last contact."
+            self.problems.add(column, future, "is in the future", cure, quote=True)
+
+    def _check_arms(self, people: Table) -> None:
+        if "arm" not in people:
+            return
+        present = {self.data.arms[k] for k in np.unique(people["arm"])} | {*self.data.stopped}
+        if absent := [name for name in self.data.arms if name not in present]:
+            advice = f"has nobody in {' or '.join(absent)} by the cutoff. Give every arm's rows."
+            raise files.refusal(self.data, advice)
+
+    def _check_cases(self, people: Table) -> None:
+        cases, n = int(people["event"].sum()), people.n_rows
+        if cases == n or (cases >= _NEARLY_ALL * n and n < self.size / 2):
+            self.notes.append(
+                f"data.file: {number(cases)} of its {plural(n, 'participant')} are cases, and the "
+                f"plan enrolls {number(self.size)}. If those without an event are missing, the "
+                "estimates and the verdict are wrong. Give a row for everyone who entered."
+            )
 
     def _keep_one_parameter(self) -> None:
         if "parameter" not in self.columns:
@@ -245,6 +293,12 @@ class _Reader:
         """ADaM's flags, whose names end in FL, are blank for No."""
         column = self.columns[part]
         blank = (each_cell(column, label) == "") & (blank_is_no | label(column.name).endswith("fl"))
+        if assumed := int(np.sum(blank & np.logical_not(blank_is_no))):
+            self.notes.append(
+                f"data.columns.{part}: {column.name} is blank in {plural(assumed, 'row')}, which "
+                "is read as No, as in CDISC's flags. If blank means not yet known, fill it in: "
+                "those people and their cases are left out of the cohort."
+            )
         return coded(column, YES_OR_NO, "Write Yes or No.", self.problems, ~blank) == 1
 
     def _strata(self, none: Array) -> Array:
