@@ -34,8 +34,9 @@ class Setup:
 
     def blinded(self) -> "Setup":
         """All that the open report is made from. Even earlier looks' counts may be by arm."""
-        kept = self.data.model_dump(exclude=set(_BY_ARM), exclude_unset=True)
-        return replace(self, data=Data.parse(kept), records=self.records and self.records.blinded())
+        kept = self.data.model_fields_set - set(_BY_ARM)
+        data = Data.model_construct(**{key: getattr(self.data, key) for key in kept})
+        return replace(self, data=data, records=self.records and self.records.blinded())
 
     def described(self) -> dict[str, Any]:
         """For the provenance: all that decides a report, with no participant's data."""

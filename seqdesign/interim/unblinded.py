@@ -19,8 +19,8 @@ from seqdesign.interim.standing import Standing
 from seqdesign.interim.verdicts import Row, Verdict
 from seqdesign.planning.outlook import Outlook, PlannedLooks
 from seqdesign.planning.table import rule_table
-from seqdesign.spec.data import written
 from seqdesign.table import Array, Table
+from seqdesign.timescale import TOLERANCE
 
 _PLANNED = ("week", "crossed", "exact")  # columns that only a design has
 
@@ -75,6 +75,8 @@ class Unblinded:
     def looks(self) -> list[Row]:
         """Every analysis at every look held. Harm has one row: its crossing, or its last test."""
         rows = []
+        weeks = (self.evidence.clock.week(look.date) for look in self.data.earlier_looks)
+        since = max((week for week in weeks if week < self.evidence.cutoff), default=-math.inf)
         for verdict in self.verdicts:
             rows += [
                 row for looks in reversed(verdict.looks.values()) for look in looks for row in look
@@ -84,7 +86,8 @@ class Unblinded:
                 test = {name: column[k].item() for name, column in verdict.harm.items()}
                 rows.append(
                     {"rule": "harm", "arm": verdict.name, "look": int(k - tested[0] + 1)}
-                    | {"date": self.evidence.clock.value(test["week"]), "today": True}
+                    | {"date": self.evidence.clock.value(test["week"])}
+                    | {"today": test["week"] > since + TOLERANCE}
                     | {
                         name: test[name]
                         for name in ("events", "level", "met", "arm_events", "at_least")
@@ -170,13 +173,9 @@ class Unblinded:
         looks = [self.plan.rules[name].looks for name in history.scheduled]
         plain = self.is_count_blind and not self.data.rules and all(k and k.listed for k in looks)
         plain = plain and (self.plan.group_sequential or not self.plan.high_efficacy)
-        cutoff: Any = self.data.cutoff
-        date = (
-            cutoff.date() if isinstance(when := written(cutoff), str) and "T" not in when else when
-        )
         for names in groups.values():
             held = [look for name in names if (look := history.today(name))]
-            entry: Row = {"date": date, "events": held[0].events}
+            entry: Row = {"date": self.data.written_cutoff(), "events": held[0].events}
             if len(self.verdicts) > 1:
                 entry["arm"] = self.data.arms[history.arms[0]]
             if any((own := self.plan.rules[name].looks) and own.control_events for name in names):

@@ -1,18 +1,18 @@
 """The `data` section: a real trial's data, and the looks that have been held on them."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from datetime import date, datetime, time
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, PlainSerializer
+from pydantic import BeforeValidator, Field, PlainSerializer, model_validator
 
 from seqdesign.spec import limits
 from seqdesign.spec.dates import ORDERS, readings
-from seqdesign.spec.faults import Fault, clash
+from seqdesign.spec.faults import Fault, StudyError, clash
 from seqdesign.spec.model import Model
 from seqdesign.spec.monitoring import RULES, Switch
-from seqdesign.spec.numerals import bare, quantity
+from seqdesign.spec.numerals import TIMES, bare, quantity
 from seqdesign.spec.values import (
     DISTINCT,
     NOT_EMPTY,
@@ -137,7 +137,9 @@ class Data(Model):
     )
     stopped: Many[Label] = Field((), description="Active arms that were stopped before this look.")
     opened: Moment | None = Field(
-        None, description="When enrollment opened; by default the first entry, or time 0."
+        None,
+        description="When enrollment opened; by default the first entry, or time 0. With dates, "
+        "calendar looks and `trial.end.at` need it.",
     )
     columns: Columns = Field(default_factory=Columns, description="The file's own headings.")
     date_format: Annotated[str, BeforeValidator(_date_format)] | None = Field(
@@ -172,6 +174,44 @@ class Data(Model):
     scenario: Count | None = Field(
         None, description="The one being run, as `check` numbers it, if the grid varies the plan."
     )
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _with_units(cls, given: Any, handler: Callable[[Any], Self]) -> Self:
+        """Only the times as they were typed show their units."""
+        data = handler(given)
+        timed = isinstance(given, Mapping) and not isinstance(data.cutoff, datetime)
+        if timed and (faults := list(data._unit_faults(given))):
+            raise StudyError(faults)
+        return data
+
+    def _unit_faults(self, given: Mapping[str, Any]) -> Iterator[Fault]:
+        typed = {key: given.get(key) for key in ("cutoff", "opened")}
+        looks = given.get("earlier_looks")
+        for k, look in enumerate(looks if isinstance(looks, list | tuple) else [looks], 1):
+            if isinstance(look, Mapping):
+                typed[f"earlier_looks[{k}].date"] = look.get("date")
+        for key, value in typed.items():
+            size, unit = quantity(str(value)) or (0, "")
+            if size and not unit and self.unit != "weeks":
+                advice = f"needs a unit, since the data are in {self.unit}: {value} {self.unit}."
+                yield clash(key, value, advice)
+            unsaid = "unit" not in self.model_fields_set and not self.counts
+            if key == "cutoff" and unsaid and TIMES.get(unit, 1) != 1:
+                advice = (
+                    f"is missing, and the cutoff is {value}. Say what the entries and exits are "
+                    f"in: {', '.join(UNITS)}."
+                )
+                yield clash("unit", None, advice)
+
+    def written_cutoff(self) -> date | str | float:
+        """As the date of a line of ``earlier_looks``, which reads back as the same moment."""
+        if isinstance(self.cutoff, datetime):
+            return self.cutoff.date() if self.cutoff.time() == time() else self.cutoff.isoformat()
+        if self.unit == "weeks":
+            return self.cutoff
+        own = f"{round(self.cutoff / TIMES[self.unit], 2):.10g} {self.unit}"
+        return own if read_weeks(own) == self.cutoff else f"{self.cutoff} weeks"
 
     def _check_source(self) -> Iterator[Fault]:
         if self.file and self.counts:
