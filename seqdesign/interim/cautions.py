@@ -6,11 +6,13 @@ from collections.abc import Iterator
 from seqdesign.interim.evidence import Rows
 from seqdesign.interim.unblinded import Unblinded
 from seqdesign.interim.verdicts import Verdict
+from seqdesign.monitoring import outcomes
 from seqdesign.wording import listed, number, percent, plural
 
 _FEW_AT_RISK = 20
 _DEPARTURE = 0.05  # in the ratio of person-time, on the log scale
-_EARLY = 0.9  # of a look's count or time
+_GROSS = 0.2  # the same, beyond what cases and dropout usually explain
+_EARLY, _LATE = 0.9, 1.25  # of a look's count or time
 
 
 def rule_name(name: str) -> str:
@@ -23,6 +25,7 @@ def closed_cautions(look: Unblinded) -> list[str]:
         whose = f"For {verdict.name}, " if len(look.verdicts) > 1 else ""
         for key, text in (
             *_timing(look, verdict),
+            *_overdue(verdict),
             *_earlier(verdict),
             *_person_time(verdict),
             *_harm(verdict),
@@ -106,22 +109,6 @@ def _timing(look: Unblinded, verdict: Verdict) -> Iterator[tuple[str, str]]:
                     "For a review that holds no such look, write [harm]."
                 ),
             )
-        passed = today.place - (held[-2].place + 1 if len(held) > 1 else 0)
-        if (
-            passed > 0
-            and looks.listed
-            and not looks.start
-            and not today.cut_short
-            and not data.final
-        ):
-            yield (
-                "data.earlier_looks",
-                (
-                    f"this look passes over {plural(passed, f'planned {rule} look')}. If "
-                    "held, that must "
-                    "be listed, or too much error is spent here."
-                ),
-            )
         if (
             verdict.plan.rules[name].boundary == "case_split"
             and today.events not in looks.fixed
@@ -147,10 +134,36 @@ def _timing(look: Unblinded, verdict: Verdict) -> Iterator[tuple[str, str]]:
         )
 
 
+def _overdue(verdict: Verdict) -> Iterator[tuple[str, str]]:
+    """A look that is far past its target is the mark of an earlier one that is not listed."""
+    history = verdict.history
+    for name in history.scheduled:
+        looks, rule, upcoming = verdict.plan.rules[name].looks, rule_name(name), 0
+        for k, look in enumerate(history.held[name] if looks else (), 1):
+            assert looks
+            targets = looks.listed[upcoming : upcoming + 2]
+            halfway = (1 + targets[1] / targets[0]) / 2 if len(targets) > 1 else math.inf
+            passed, upcoming = look.place - upcoming, look.place + 1
+            which = "this look" if look is history.today(name) else f"look {k}"
+            if look.nearness <= min(_LATE, halfway):
+                continue
+            found = (
+                f"passes over {plural(passed, f'planned {rule} look')}"
+                if passed > 0
+                else f"is at {percent(look.nearness, 0)} of its {rule} target"
+            )
+            yield (
+                "data.earlier_looks",
+                f"{which} {found}. Was an earlier look held? If so it must be listed: without it "
+                "the boundary is wrong, and the verdict may be.",
+            )
+
+
 def _earlier(verdict: Verdict) -> Iterator[tuple[str, str]]:
     for name, looks in verdict.looks.items():
         rule = verdict.plan.rules[name]
-        if (crossed := verdict.crossed_before(name)) and (name != "efficacy" or rule.looks):
+        crossed = verdict.crossed_before(name)
+        if crossed and not verdict.history.stopped and (name != "efficacy" or rule.looks):
             yield (
                 "data.earlier_looks",
                 (
@@ -186,15 +199,21 @@ def _person_time(verdict: Verdict) -> Iterator[tuple[str, str]]:
     if math.isnan(control) or not control + arm:
         return
     planned = share / (1 - share)
-    if not (control and arm) or abs(math.log(arm / control / planned)) > _DEPARTURE:
+    departure = abs(math.log(arm / control / planned)) if control and arm else math.inf
+    if departure > _DEPARTURE:
         affected = [*map(rule_name, on_counts), *["harm"] * bool(plan.harm)]
-        effect = (
-            f"The {listed(affected)} boundary counts cases as if it were as planned, so it favours "
-            f"the {'control' if arm > planned * control else 'active arm'}. The estimates "
-            "allow for it."
-            if affected
-            else "The estimates allow for it, but look for the cause: cases, dropout or exclusions."
-        )
+        effect = ""
+        if affected:
+            effect = (
+                f"The {listed(affected)} boundary counts cases as if it were as planned, so it "
+                f"favours the {'control' if arm > planned * control else 'active arm'}. "
+            )
+        if departure > _GROSS or on_counts or verdict.outcome == outcomes.HARM:
+            effect += "The verdict may be wrong. Check the data and the allocation before acting."
+        else:
+            effect += (
+                "The estimates allow for it, but look for the cause: cases, dropout or exclusions."
+            )
         yield (
             "trial.arm_size",
             (
@@ -213,8 +232,24 @@ def _harm(verdict: Verdict) -> Iterator[tuple[str, str]]:
             "the totals are not of the events that harm counts, so it is not tested.",
         )
         return
+    if (late := verdict.harm_untested) and late["extreme"]:
+        yield (
+            "monitoring.harm",
+            f"the arm has {number(late['arm_events'])} of the {plural(late['events'], 'case')}. "
+            f"The plan no longer tests harm, but at the rule's level {number(late['at_least'])} "
+            "would cross its boundary. The committee should weigh harm itself.",
+        )
     if not isinstance(verdict.evidence, Rows):
-        yield "data.counts", "from totals, harm is tested at today's count only, not at each event."
+        if late:
+            text = (
+                "harm was not tested: today's count is past the cases at which the plan tests it, "
+                "and totals say nothing of those. Give data.file to test them."
+            )
+        elif table["tested"].any():
+            text = "from totals, harm is tested at today's count only, not at each event."
+        else:
+            text = f"harm was not tested: the plan tests it from case {rule.first_event}."
+        yield "data.counts", text
     elif not rule.level and verdict.harm_error > rule.alpha * (1 + 1e-9):
         yield (
             "monitoring.harm.alpha",

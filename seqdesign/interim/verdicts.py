@@ -89,6 +89,17 @@ class Verdict:
         return self.history.harm_tests()
 
     @property
+    def harm_untested(self) -> Row | None:
+        """Today's count and split, if they are past the cases at which harm is tested."""
+        if self.harm is None or not self.harm.n_rows or self.harm["met"].any():
+            return None
+        assert self.plan.harm
+        row = self.harm.row(-1)
+        if row["tested"] or row["events"] < self.plan.harm.first_event:
+            return None
+        return {**row, "extreme": row["arm_events"] >= row["at_least"]}
+
+    @property
     def harm_error(self) -> float:
         """A safe arm's chance of crossing at some event that has been tested."""
         assert self.harm is not None and self.plan.harm

@@ -12,6 +12,7 @@ from seqdesign.interim.setup import Setup
 from seqdesign.report import rule_text
 from seqdesign.report.boundary_grids import shown_rows
 from seqdesign.report.content import Content, Exhibit, Figure, Grid, Panel, Section, Series
+from seqdesign.spec.looks import Looks
 from seqdesign.timescale import MONTH
 from seqdesign.wording import NOTHING, number, percent, plural, upper
 
@@ -62,6 +63,16 @@ def _chance(share: float, n_trials: int) -> str:
     return percent(share, 1)
 
 
+def _may_be_today(look: Blinded, looks: Looks, place: int) -> bool:
+    """Whether the pooled data are nearer to a planned look than to the one before it."""
+    if not (targets := looks.fixed or looks.times) or (looks.start and not place):
+        return False
+    if not place or (looks.fixed and look.forecast.guesses_arms):
+        return True
+    reached = len(look.case_weeks(looks.counted_in)) if looks.fixed else look.records.cutoff
+    return reached > (targets[place - 1] + targets[place]) / 2
+
+
 def _findings(look: Blinded, rows: list[Row]) -> Iterator[str]:
     records, plan, cohort = look.records, look.scenario.monitoring, look.forecast.cohort
     n, target = records.people.n_rows, sum(look.scenario.trial.sizes)
@@ -84,6 +95,8 @@ def _findings(look: Blinded, rows: list[Row]) -> Iterator[str]:
         )
         count = f", at {plural(own[0]['events'], 'case')}," if looks and looks.fixed else ""
         text = f"{what}{count} {_when(look, own[0])}."
+        if looks and _may_be_today(look, looks, own[0]["look"] - 1):
+            text += " Today's look, if one is held early, may stand for it."
         if name == "efficacy" and looks and looks.counts:
             text += f" The last {_when(look, own[-1])}." * (len(own) > 1)
             chance = _chance(own[-1]["never"], look.setup.data.n_trials)

@@ -87,14 +87,17 @@ def findings(look: Unblinded) -> Iterator[str]:
                 "continue follow-up."
             )
         elif verdict.outcome == CONTINUE and not held:
+            tested = verdict.harm is not None and bool(verdict.harm["tested"][-1:].any())
             says = (
-                f"No look is held today{', and harm is not found' * (verdict.harm is not None)}. "
+                f"No look is held today{', and harm is not found' * tested}. "
                 "The plan says to continue."
             )
         elif verdict.outcome == CONTINUE and any(map(verdict.crossed_before, look.plan.rules)):
             says = "No boundary is crossed at this look, but see the caution on an earlier one."
         elif verdict.outcome == outcomes.EFFICACY and not verdict.crossed("efficacy"):
             says = says.replace("is crossed", "was crossed at an earlier look")
+        if verdict.outcome != STOPPED:
+            says += _of_harm(verdict)
         own = [row for row in look.estimates if row["arm"] == verdict.name]
         row = next((row for row in own if row["estimand"] == look.plan.main_estimand), own[0])
         cases = (
@@ -107,6 +110,13 @@ def findings(look: Unblinded) -> Iterator[str]:
             f"{scale.interval(row)})"
         )
         yield f"{verdict.name}: {says} It has {cases}{estimate * (not math.isnan(row['ve']))}."
+
+
+def _of_harm(verdict: Verdict) -> str:
+    if (late := verdict.harm_untested) and late["extreme"]:
+        return " Harm was not tested today, but the split of cases points to it: see the cautions."
+    untested = verdict.harm is None or not verdict.harm["tested"].any()
+    return " Harm was not tested." * bool(verdict.plan.harm and untested)
 
 
 def section(look: Unblinded) -> Section:
