@@ -39,8 +39,11 @@ class InterimLook:
     @property
     def _closed(self) -> Unblinded:
         if self._by_arm is None:
-            advice = "and a column of arms in the data are needed for anything by arm."
-            raise StudyError([Fault("data.arms", advice)])
+            if self._setup.data.arms:
+                key, cure = "data.columns.arm", "is not in the data, or is empty. Name its column"
+            else:
+                key, cure = "data.arms", "is missing. List the arms, the control first"
+            raise StudyError([Fault(key, f"{cure}: results by arm need it.")])
         return self._by_arm
 
     @cached_property
@@ -104,12 +107,13 @@ class InterimLook:
 
     def write(self, results: str | os.PathLike[str] = "results") -> Path:
         """Write the reports as ``seqdesign interim`` does, and return this look's folder."""
-        from seqdesign.interim.reports.filing import file_report, folder_of, is_filed, sides
+        from seqdesign.interim.reports import filing
 
-        folder = folder_of(self._setup, Path(results))
-        for side, setup in sides(self._setup).items():
-            if not is_filed(setup, folder / side):
-                file_report(setup, folder / side)
+        folder = filing.folder_of(self._setup, Path(results))
+        for side, setup in filing.sides(self._setup).items():
+            if not filing.is_filed(setup, folder / side):
+                filing.file_report(setup, folder / side)
+        filing.retire_closed(self._setup, folder)
         return folder
 
 

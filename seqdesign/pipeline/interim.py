@@ -66,7 +66,7 @@ class InterimRun:
         Path(receipt).touch()
 
     def announce(self) -> None:
-        from seqdesign.interim.reports.filing import unlisted_looks
+        from seqdesign.interim.reports.filing import retire_closed, unlisted_looks
 
         look, folder = self._look, next(iter(self._sides)).parent
         blind = look._by_arm is not None and look._by_arm.is_count_blind
@@ -78,6 +78,8 @@ class InterimRun:
             print(f"{side.name.capitalize()} report: {side.absolute() / 'report.html'}{kept}")
         if look._by_arm is None:
             print("There is no closed report. It needs data.arms, and a column of arms.")
+            if retire_closed(look._setup, folder):
+                print("The one made before for this cutoff is kept in closed/superseded/.")
         elif not blind:
             print("The closed report has what to add to data.earlier_looks, which is by arm.")
         elif lines := look.earlier_looks:

@@ -1,6 +1,7 @@
 """Write a look's report with its provenance, and keep any that it takes the place of."""
 
 import json
+import os
 import shutil
 import tempfile
 import time
@@ -92,6 +93,17 @@ def file_report(setup: Setup, folder: Path) -> None:
             for name in reversed(_PARTS):  # the provenance last, since it vouches for the rest
                 if Path(temporary, name).exists():
                     Path(temporary, name).rename(folder / name)
+
+
+def retire_closed(setup: Setup, folder: Path) -> bool:
+    """Without arms, a closed report in the look's ``folder`` is stale. True if it moved."""
+    closed = folder / "closed"
+    if setup.has_arms or not os.access(closed / "report.html", os.F_OK):
+        return False
+    with FileLock(closed / ".lock"):
+        _supersede(closed)
+        (closed / ".done").unlink(missing_ok=True)
+    return True
 
 
 def _make(setup: Setup, folder: Path, staging: Path) -> None:
