@@ -2,6 +2,7 @@
 
 import json
 import math
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ import statsmodels.api as sm
 from recorded import DATA
 from scipy import optimize, stats
 
+from seqdesign import Caution
 from seqdesign import adaptive as ad
 
 RECORDED = json.loads((DATA / "confirmatory/models.json").read_text())
@@ -205,21 +207,22 @@ def removed_at(time):
     return pd.DataFrame({"arm": arms, "y": y, "y_event": (events >= 0) & (events < 30)})
 
 
-@pytest.mark.parametrize("helper", [ad.cox, ad.cuminc_ve])
+@pytest.mark.parametrize("helper", [ad.cox, partial(ad.cuminc_ve, min_at_risk=1)])
 def test_events_after_an_arm_is_removed_are_no_evidence_for_it(helper):
     assert np.isnan(list(vars(helper(removed_at(1.0), "y", "c")["a"]).values())).all()
     # Two events fall while it is at risk, which happens by chance about one time in four.
     assert 0.24 < stats.norm.cdf(helper(removed_at(3.5), "y", "c")["a"].z) < 0.37
 
 
-def test_cuminc_ve_follows_both_arms_to_a_common_time():
+def test_cuminc_ve_cautions_against_unequal_follow_up_and_can_end_at_a_common_time():
     data = removed_at(3.5)
     found = ad.cuminc_ve(data, "y", "c", horizon=2.5)["a"]
     assert (found.estimate, found.upper, found.z) == pytest.approx((1, 1, 0))
-    by_sizes = ad.cuminc_ve(data, "y", "c", min_at_risk=0)["a"]
+    with pytest.warns(Caution, match="very different times"):
+        by_sizes = ad.cuminc_ve(data, "y", "c")["a"]
     assert by_sizes.z == pytest.approx(stats.norm.ppf(0.5**30))
     data.loc[0, ["y", "y_event"]] = 1.0, True
-    for keys, n in [({}, 2), ({"horizon": 20}, 2), ({"min_at_risk": 0}, 30)]:
+    for keys, n in [({"min_at_risk": 1}, 2), ({"min_at_risk": 1, "horizon": 20}, 2), ({}, 30)]:
         control = math.expm1(-sum(1 / (100 - k) for k in range(n)))
         found = ad.cuminc_ve(data, "y", "c", **keys)["a"]
         assert found.estimate == pytest.approx(1 - math.expm1(-1 / 100) / control)

@@ -5,6 +5,7 @@ hazard, incidence, proportion or mean. For a harmful event, negative favours the
 """
 
 import math
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -20,6 +21,7 @@ from seqdesign.inference.differences import Proportions
 from seqdesign.inference.estimates import Method, estimate
 from seqdesign.inference.intervals import Estimates, critical_z
 from seqdesign.inference.partial_likelihood import partial_likelihood
+from seqdesign.spec.faults import Caution
 from seqdesign.spec.respelled import one_sided
 from seqdesign.table import Array
 from seqdesign.timescale import TOLERANCE
@@ -110,16 +112,26 @@ def cuminc_ve(
     lag: float = 0.0,
     horizon: float = math.inf,
     confidence: float = 0.95,
-    min_at_risk: int = 1,
+    min_at_risk: int = 0,
 ) -> dict[str, Comparison]:
     """Each arm's VE from cumulative incidence, on events with ``lag`` < time <= ``horizon``.
 
     Both the arm and the control are followed only as long as each has ``min_at_risk`` at risk.
+    Without that, a ``Caution`` is raised if one is followed for much less time than the other.
     """
     level, results = level_of(confidence), {}
     method = Method("cuminc", min_at_risk=arguments.count("min_at_risk", min_at_risk, 0))
     for name, pair in samples.survival(data, endpoint, control, lag=lag).items():
         arm, zeros = pair.group.astype(np.uint8), np.zeros(len(pair.arm))
+        ends = [min(horizon, pair.time[arm == group].max(initial=0)) for group in (0, 1)]
+        if min_at_risk < 10 and 0 < min(ends) < 0.75 * max(ends):
+            warnings.warn(
+                f"min_at_risk: {name} and {control} are followed for very different times, so "
+                "cuminc_ve flatters the one with less follow-up. Give min_at_risk=30 or a horizon "
+                "that both reach, or use cox.",
+                Caution,
+                stacklevel=2,
+            )
         layout = Layout((*_sizes(pair), 1), math.inf)
         trial = Trials(layout, 0, pair.offsets, arm, zeros, pair.time, pair.event, zeros)
         found = estimate(trial, [1], lag=lag, horizon=horizon, method=method, level=level)
