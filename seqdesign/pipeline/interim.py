@@ -65,10 +65,12 @@ class InterimRun:
             raise WorkflowError(f"The closed report failed. See {log}." if hidden else failure)
         Path(receipt).touch()
 
-    def announce(self) -> None:
+    def announce(self, log: str) -> None:
         from seqdesign.interim.reports.filing import retire_closed, unlisted_looks
 
         look, folder = self._look, next(iter(self._sides)).parent
+        made = ", ".join(side.name for side in self._sides)
+        Path(log).write_text(f"The reports of {folder.name}: {made}.\n", "utf-8")
         blind = look._by_arm is not None and look._by_arm.is_count_blind
         checks.warn([*(unlisted_looks(look._setup, folder) if blind else ()), *look._open_cautions])
         sys.stderr.flush()

@@ -8,9 +8,11 @@ rule interim:
     """Make the reports of this look, and say where they are."""
     input:
         INTERIM.receipts,
+    log:
+        f"{RUN.folder}/logs/interim.log",
     localrule: True
     run:
-        INTERIM.announce()
+        INTERIM.announce(log[0])
 
 
 rule open_report:
