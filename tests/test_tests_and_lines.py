@@ -105,6 +105,18 @@ def test_many_event_times_give_the_same_tables_whether_advanced_or_rebuilt():
         assert alone["variance"][0] == pytest.approx(together["variance"][look], nan_ok=True)
 
 
+def test_the_reported_score_interval_is_at_the_rules_own_level_whatever_the_look():
+    rule = {"looks": {"events": [30, 60]}, "spending": {"kind": "obrien_fleming"}, "alpha": 0.05}
+    trials, outcomes = monitored(
+        scenario({"trial.ve": 0.6, "monitoring": {"test": "score", "efficacy": rule}}, RARE), 20
+    )
+    fresh = estimate(
+        trials, [1], method=Method("cox", "score"), time=outcomes.arms["time"], level=0.05
+    )
+    assert set(outcomes.arms["look"]) >= {1, 2}
+    assert all(outcomes.arms[name] == pytest.approx(fresh[name]) for name in ("lower", "upper"))
+
+
 def test_looks_in_several_passes_equal_those_in_one(monkeypatch):
     looks = {"start": 10, "every_events": 1}
     design = scenario({"trial.ve": 0.3, "monitoring.non_efficacy.looks": looks})

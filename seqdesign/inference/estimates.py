@@ -50,6 +50,7 @@ def estimate_each(
     horizon: Array | float = np.inf,
     level: Array | float = 0.025,
     null_ve: Array | float = 0.0,
+    next_level: float | None = None,
 ) -> list[Table]:
     """Run one analysis for each entry of ``trial``, a position in the batch (by default, each).
 
@@ -58,9 +59,11 @@ def estimate_each(
     ``Estimates``; ``ve``; the test's ``lower`` and ``upper`` limits at one-sided ``level``; its
     ``z`` against ``null_ve``; and for ``cuminc`` the fewest ``at_risk`` in a group at any event.
     There is a result for each method. They share their risk tables, so must be stratified alike.
+    Naming the level that ``at_level`` will be asked for spares the score test a second pass.
     """
     trial = np.arange(len(trials)) if trial is None else trial
     asked = {"time": time, "lag": lag, "horizon": horizon, "level": level, "null_ve": null_ve}
+    asked |= {"next_level": next_level} if next_level else {}
     given = Table({name: np.full(len(trial), value, float) for name, value in asked.items()})
     order = np.lexsort((given["time"], trial))
     analyses = Table(given, trial=trial.astype(np.int64)).take(order)
@@ -90,6 +93,8 @@ def estimate_from_totals(
 
 def at_level(found: Table, method: Method, level: float) -> Table:
     """Those results whose limits at another level need no data, with these limits."""
+    if "next_lower" in found:
+        return Table(found, lower=found["next_lower"], upper=found["next_upper"])
     found = found.take(np.flatnonzero(~_by_score(found, method)))
     estimates = Estimates.from_table(found)
     limits = estimates.exact_interval if method.test == "exact" else estimates.interval
@@ -192,6 +197,9 @@ def _cox(data: _Data, analyses: Table, method: Method) -> Table:
     found = fits.cox(rows, ends, *asked)
     log_ratio, variance, low, high, z = found[2:]
     score = {"score_lower": 1 - np.exp(high), "score_upper": 1 - np.exp(low), "score_z": z}
+    if method.test == "score" and "next_level" in analyses:
+        low, high = fits.cox(rows, ends, True, critical_z(analyses["next_level"]), asked[2])[4:6]
+        score |= {"next_lower": 1 - np.exp(high), "next_upper": 1 - np.exp(low)}
     return _counted(found[:2], log_ratio=log_ratio, variance=variance, **score)
 
 
@@ -237,5 +245,6 @@ def _with_test(found: Table, analyses: Table, method: Method, planned_ratio: flo
     if method.estimand == "cox":
         for name, values in tested.items():
             np.copyto(values, found[f"score_{name}"], where=_by_score(found, method))
+    tested |= {name: found[name] for name in ("next_lower", "next_upper") if name in found}
     at_risk = found.get("at_risk", np.full(analyses.n_rows, np.inf))
     return Table(estimates.to_table(), ve=estimates.ve, **tested, at_risk=at_risk)

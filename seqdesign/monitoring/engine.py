@@ -6,6 +6,7 @@ first, many are estimated in one pass over each trial, and the earliest crossing
 
 from collections import defaultdict
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -188,10 +189,11 @@ def _estimate_looks(
             )
             passes[method, selection_of(cohort)].append(([table], line, request))
     for (method, select), parts in passes.items():
-        requests, null_ve = Table.stack(request for *_, request in parts), plan.setting.efficacy.ve
+        requests, rule = Table.stack(request for *_, request in parts), plan.setting.efficacy
+        asked: dict[str, Any] = {"null_ve": rule.ve, "next_level": one_sided(rule.confidence)}
         methods = [method, method._replace(estimand="cox")][: max(len(part[0]) for part in parts)]
         results = estimate_each(
-            trials, plan.arms, [0], methods=methods, select=select, null_ve=null_ve, **requests
+            trials, plan.arms, [0], methods=methods, select=select, **asked, **requests
         )
         start = 0
         for tables, line, request in parts:
