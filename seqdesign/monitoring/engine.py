@@ -191,10 +191,9 @@ def _estimate_looks(
     for (method, select), parts in passes.items():
         requests, rule = Table.stack(request for *_, request in parts), plan.setting.efficacy
         asked: dict[str, Any] = {"null_ve": rule.ve, "next_level": one_sided(rule.confidence)}
+        asked |= requests
         methods = [method, method._replace(estimand="cox")][: max(len(part[0]) for part in parts)]
-        results = estimate_each(
-            trials, plan.arms, [0], methods=methods, select=select, **asked, **requests
-        )
+        results = estimate_each(trials, plan.arms, [0], methods=methods, select=select, **asked)
         start = 0
         for tables, line, request in parts:
             stop = start + request.n_rows
