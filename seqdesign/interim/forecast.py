@@ -38,7 +38,7 @@ class Forecast:
         self.completion = Completion(scenario, standing)
         self._share = Setting.of(self.plan, self.trial.sizes, self.arms).share
         rule = next((r for r in reversed(self.plan.rules.values()) if r.looks), self.plan.efficacy)
-        self.cohort = (rule.looks.counted_in if rule.looks else rule.cohorts[0]) if rule else "all"
+        self.cohort = rule.counted if rule else "all"
         span = min(self.horizon, self.records.layout.follow_up) + self.trial.enrollment.duration
         self.weeks = self.records.cutoff + span * np.linspace(0, 1, _STEPS + 1) ** 2
         self._weeks: dict[str, list[Array]] = defaultdict(list)
@@ -67,7 +67,7 @@ class Forecast:
             looks = rule.looks
             if looks is None and name != "efficacy":
                 continue
-            cohort = self.plan.cohort(looks.counted_in if looks else rule.cohorts[0])
+            cohort = self.plan.cohort(rule.counted)
             own = events.of_cohort(cohort, layout, horizon).in_order()
             end = last_times(*columns, min(horizon, layout.follow_up))[1]
             if looks is None:

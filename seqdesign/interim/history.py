@@ -57,10 +57,7 @@ class History:
 
     def scope(self, name: str, cohort: str | None = None) -> Scope:
         """What a rule analyses in a cohort, or by default what it counts."""
-        rule = self.plan.rules.get(name)
-        if cohort is None:
-            assert rule
-            cohort = rule.looks.counted_in if rule.looks else rule.cohorts[0]
+        cohort = cohort or self.plan.rules[name].counted
         horizon = math.inf if name == "high_efficacy" else self.plan.stage1 or math.inf
         return Scope(self.arms, self.plan.cohort(cohort), horizon)
 

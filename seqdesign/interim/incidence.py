@@ -26,12 +26,7 @@ class Incidence:
         self._seasons = Pieces.of((0, *profile.change_at), profile.multipliers)
         self._cycle, self.peak = profile.repeat_every, max(profile.multipliers)
         rules = list(plan.rules.values())
-        counted = (
-            (rules[-1].looks.counted_in if rules[-1].looks else rules[-1].cohorts[0])
-            if rules
-            else "all"
-        )
-        self._lag = plan.cohort(counted).lag
+        self._lag = plan.cohort(rules[-1].counted if rules else "all").lag
         turn = float(self.last_visit(np.array(self._lag)))
         self.starts = np.union1d([0.0, turn], planned.period_ends[:-1])
         self._side = (self.starts >= turn).astype(int)

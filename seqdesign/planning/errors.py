@@ -98,7 +98,7 @@ def _efficacy_courses(null: Outlook, n_runs: int) -> list[dict[str, Course]]:
     """Runs of the efficacy looks as chance may place them; one empty run if the plan decides."""
     rule, plan = null.setting.efficacy, null.plan
     looks = rule.looks
-    cohort = looks.counted_in if looks else null.analysed
+    cohort = rule.counted
     if not plan.efficacy or (
         looks and looks.fixed and null.chance_of_reaching(looks.fixed[-1], cohort) > 0.99
     ):

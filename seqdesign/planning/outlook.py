@@ -106,8 +106,7 @@ class Outlook:
     def analysed(self) -> str:
         """The cohort whose events decide efficacy."""
         rule = self.setting.efficacy
-        by_count = rule.looks and self.plan.on_counts(rule)
-        return rule.looks.counted_in if rule.looks and by_count else rule.cohorts[0]
+        return rule.counted if self.plan.on_counts(rule) else rule.cohorts[0]
 
     @cached_property
     def last_week(self) -> float:
@@ -174,8 +173,7 @@ class Outlook:
         """The events of a cohort, by default the rule's first, at each of a rule's looks."""
         rule, looks = self.plan.rules[name], self.looks[name]
         cohort = cohort or rule.cohorts[0]
-        counted = rule.looks.counted_in if rule.looks else rule.cohorts[0]
-        if self.plan.cohort(cohort) == self.plan.cohort(counted):
+        if self.plan.cohort(cohort) == self.plan.cohort(rule.counted):
             return looks.events
         return np.round(self.events(cohort, looks.weeks, name)).astype(int)
 

@@ -71,7 +71,7 @@ class _Search:
         self.scale = Participants(scenario, keeps_plan=True)
         self.outlook = outlook = Outlook(scenario, asked.arm)
         looks = outlook.setting.efficacy.looks
-        self.cohort = looks.counted_in if looks else outlook.analysed
+        self.cohort = outlook.setting.efficacy.counted
         self.arms = (0,) if looks and looks.control_events else outlook.both
 
     def answer(self) -> Accrual:

@@ -72,6 +72,11 @@ class Rule(Tested):
     )
 
     @property
+    def counted(self) -> str:
+        """The cohort whose events its looks count; without looks, the first that it analyses."""
+        return self.looks.counted_in if self.looks else self.cohorts[0]
+
+    @property
     def boundary(self) -> str:
         """The key that gives the boundary, or "interval" if it is that at `confidence`."""
         return next(iter(self._boundaries_given()), "interval")
