@@ -34,7 +34,7 @@ def unconditional_power(
                     select=selection_of(cohort),
                     time=np.minimum(ends["time"], ends["stage1_end"]),
                     lag=cohort.lag,
-                    horizon=plan.stage1 or np.inf,
+                    horizon=plan.horizon(),
                     level=level,
                 )
             tables += [

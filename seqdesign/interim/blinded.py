@@ -53,13 +53,13 @@ class Blinded:
     def case_weeks(self, cohort: str) -> np.ndarray:
         trials, plan = self.records.trials(), self.scenario.monitoring
         events = Events.by_entry(trials).of_cohort(
-            plan.cohort(cohort), trials.layout, plan.stage1 or np.inf
+            plan.cohort(cohort), trials.layout, plan.horizon()
         )
         return np.sort(events.time)
 
     def planned_cases(self, cohort: str, week: float) -> float:
         plan = self.scenario.monitoring
-        window: Row = {"lag": plan.cohort(cohort).lag, "horizon": plan.stage1 or np.inf}
+        window: Row = {"lag": plan.cohort(cohort).lag, "horizon": plan.horizon()}
         return self.expected.events(
             self.everyone, week, select=selection_of(plan.cohort(cohort)), **window
         )

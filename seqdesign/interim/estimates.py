@@ -31,7 +31,7 @@ def nominal(
     """The plan's own estimand has the plan's test, and the others their default."""
     main = method_of(plan)
     for cohort in cohorts_of(plan, evidence):
-        scope = Scope(arms, plan.cohort(cohort), plan.stage1 or math.inf)
+        scope = Scope(arms, plan.cohort(cohort), plan.horizon())
         years = evidence.years(scope)
         for estimand in ("cox", "cuminc", "rate") if isinstance(evidence, Rows) else ("rate",):
             test = "exact" if estimand == "rate" and not plan.stratified else "wald"

@@ -33,7 +33,7 @@ class Forecast:
     def __init__(self, scenario: Scenario, standing: Standing) -> None:
         assert not standing.records.has_arms
         self.plan, self.trial, self.standing = scenario.monitoring, scenario.trial, standing
-        self.records, self.horizon = standing.records, self.plan.stage1 or math.inf
+        self.records, self.horizon = standing.records, self.plan.horizon()
         self.arms = self.plan.comparisons(len(self.trial.ve))[0]
         self.completion = Completion(scenario, standing)
         self._share = Setting.of(self.plan, self.trial.sizes, self.arms).share
@@ -63,7 +63,7 @@ class Forecast:
         never = np.full(n, np.inf)
         columns = trials.offsets, trials.arm, trials.entry, trials.follow_up, never[:, None]
         for name, rule in self.plan.rules.items():
-            horizon = math.inf if name == "high_efficacy" else self.horizon
+            horizon = self.plan.horizon(name)
             looks = rule.looks
             if looks is None and name != "efficacy":
                 continue
@@ -131,7 +131,7 @@ class Forecast:
         rule = self.plan.rules.get(name)
         if not (rule and rule.looks and rule.looks.fixed) or self.guesses_arms:
             return later.mean(axis=0) > 0.5
-        horizon = math.inf if name == "high_efficacy" else self.horizon
+        horizon = self.plan.horizon(name)
         cohort, so_far = self.plan.cohort(rule.looks.counted_in), self.completion.so_far
         count = Events.by_entry(so_far).of_cohort(cohort, so_far.layout, horizon).totals[0]
         return np.array(rule.looks.fixed) > count

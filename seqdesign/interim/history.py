@@ -52,14 +52,13 @@ class History:
         self.held: dict[str, list[Look]] = {name: [] for name in self.plan.rules}
         self.stopped = False  # by the committee, before today
         self.halfway: Look | None = None  # the high-efficacy look in the middle of Stage 2
-        self.stage1_end = evidence.ended(arms, self.plan.stage1 or math.inf)
+        self.stage1_end = evidence.ended(arms, self.plan.horizon())
         self.last_exit = evidence.ended(arms, math.inf)
 
     def scope(self, name: str, cohort: str | None = None) -> Scope:
         """What a rule analyses in a cohort, or by default what it counts."""
         cohort = cohort or self.plan.rules[name].counted
-        horizon = math.inf if name == "high_efficacy" else self.plan.stage1 or math.inf
-        return Scope(self.arms, self.plan.cohort(cohort), horizon)
+        return Scope(self.arms, self.plan.cohort(cohort), self.plan.horizon(name))
 
     @property
     def scheduled(self) -> list[str]:
@@ -216,7 +215,7 @@ class History:
 
     @property
     def halfway_week(self) -> float:
-        stage2 = max(0.0, self.trial.follow_up - (self.plan.stage1 or math.inf))
+        stage2 = max(0.0, self.trial.follow_up - self.plan.horizon())
         return min(self.stage1_end + stage2 / 2, max(self.stage1_end, self.trial.ends_at))
 
     def _is_halfway(self, week: float) -> bool:

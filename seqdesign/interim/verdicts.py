@@ -140,7 +140,7 @@ class Verdict:
 
     @property
     def _has_stage2(self) -> bool:
-        return (self.plan.stage1 or math.inf) < self.history.trial.follow_up
+        return self.plan.horizon() < self.history.trial.follow_up
 
     def _failed_before(self) -> bool:
         return any(row["met"] is False for rows in self.looks["efficacy"] for row in rows)

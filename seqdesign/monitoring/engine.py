@@ -56,9 +56,7 @@ def arm_plans(trials: Trials, monitoring: Monitoring) -> Iterator[ArmPlan]:
     # Stage 2 events can only time a high-efficacy rule's own looks, so are rarely worth sorting.
     own_looks = monitoring.high_efficacy and monitoring.high_efficacy.looks
     events = Events.by_entry(trials)
-    events = (
-        events if own_looks else events.within(horizon=monitoring.stage1 or np.inf)
-    ).in_order()
+    events = (events if own_looks else events.within(horizon=monitoring.horizon())).in_order()
     everyone = np.full((len(trials), len(layout.sizes)), np.inf)
     exits = [
         last_times(trials.offsets, trials.arm, trials.entry, trials.follow_up, everyone, horizon)[1]

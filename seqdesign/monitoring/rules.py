@@ -76,7 +76,7 @@ class ArmPlan:
 
     @property
     def horizon(self) -> float:
-        return self.monitoring.stage1 or np.inf
+        return self.monitoring.horizon()
 
     @cached_property
     def schedules(self) -> dict[str, Schedule]:
@@ -135,13 +135,13 @@ class ArmPlan:
 
     def _review(self, name: str, outcome: str, times: Array, **options: Any) -> Review:
         analyses = analyses_of(self.monitoring, name, self._line(name, times))
-        horizon = np.inf if name == "high_efficacy" else self.horizon
+        horizon = self.monitoring.horizon(name)
         return Review(name, outcome, times, analyses, horizon, **options)
 
     def _counted(self, name: str) -> Events:
         looks = self.monitoring.rules[name].looks
         assert looks
-        horizon = np.inf if name == "high_efficacy" else self.horizon
+        horizon = self.monitoring.horizon(name)
         return self.events.of_cohort(self.monitoring.cohort(looks.counted_in), self.layout, horizon)
 
     def _line(self, name: str, times: Array) -> Mapping[str, Array]:

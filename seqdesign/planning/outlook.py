@@ -43,12 +43,11 @@ class Outlook:
         self.participants = sum(sizes[k] for k in self.both)
         self.setting = Setting.of(self.plan, sizes, self.arms)
         self.expected = Expected(scenario.trial)
-        self.horizon = self.plan.stage1 or math.inf
+        self.horizon = self.plan.horizon()
 
     def window(self, cohort: str, rule: str = "efficacy") -> dict[str, Any]:
         """The keywords by which ``Expected`` counts a cohort for a rule."""
-        found, horizon = self.plan.cohort(cohort), self.horizon
-        horizon = math.inf if rule == "high_efficacy" else horizon
+        found, horizon = self.plan.cohort(cohort), self.plan.horizon(rule)
         return {"lag": found.lag, "horizon": horizon, "select": selection_of(found)}
 
     def events(self, cohort: str, weeks: Any = math.inf, rule: str = "efficacy") -> Any:

@@ -1,5 +1,6 @@
 """The `monitoring` section: how the arms are compared, and the rules by which one stops."""
 
+import math
 from collections.abc import Iterator, Mapping
 from typing import Annotated, Any, Literal
 
@@ -174,6 +175,10 @@ class Monitoring(Model):
 
     def cohort(self, name: str) -> Cohort:
         return self.cohorts.get(name) or Cohort()
+
+    def horizon(self, rule: str = "efficacy") -> float:
+        """The follow-up time through which a rule counts. Only high efficacy sees Stage 2."""
+        return math.inf if rule == "high_efficacy" else self.stage1 or math.inf
 
     def comparisons(self, n_active: int) -> list[tuple[int, ...]]:
         """The groups of active arms that are each monitored against the control."""

@@ -90,7 +90,7 @@ def _all_but_certain(trial: Trial, look: LastLook, monitoring: Monitoring) -> fl
     from seqdesign.simulation.expected import Expected  # most studies are read without NumPy
     from seqdesign.trials import Selection
 
-    cohort, horizon = monitoring.cohort(look.counted_in), monitoring.stage1 or math.inf
+    cohort, horizon = monitoring.cohort(look.counted_in), monitoring.horizon()
     select = Selection(cohort.missed_dose, cohort.stratum, cohort.kind)
     ample = look.events + 5 * math.sqrt(look.events) + 10
     time = Expected(trial).time_to(ample, [0], lag=cohort.lag, horizon=horizon, select=select)
