@@ -62,15 +62,14 @@ def summarize(scenario: Scenario, results: dict[str, pd.DataFrame]) -> Rows:
         trials = results["censor"].query("arm == 0")
         rows.distribution("", "decision_participants", "", trials["enrolled"])
         rows.distribution("", "decision_person_years", "", trials["person_weeks"] / YEAR)
-    # With no monitoring, a trial that ends only after its decision would go on for ever.
-    endless = scenario.trial.open_ended and scenario.trial.ends_at == np.inf
     timing = event_timing(scenario)
     dates = timing.times[: _MOST_DATED // len(timing.counts)] if timing and timing.counts else ()
     for stage in ("power", "per_protocol", "rank"):
         for (arm, measure, detail), success in _groups(results.get(stage), "success"):
             rows.probability(arm, measure, detail, success)
     for (arm, measure, detail), values in _groups(results["count"], "value"):
-        if measure == "stage1_events_unmonitored" and endless:
+        # With no monitoring, a trial that ends only after its decision would go on for ever.
+        if measure == "stage1_events_unmonitored" and scenario.trial.endless:
             continue
         rows.distribution(arm, measure, detail, values)
         if measure == "time_to_events":

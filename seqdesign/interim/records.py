@@ -112,7 +112,7 @@ class _Reader:
     ) -> None:
         self.plan, self.data, self.columns, self.sheet = scenario.monitoring, data, columns, sheet
         self.layout, self.problems = layout_of(scenario.trial), Problems()
-        if scenario.trial.open_ended and scenario.trial.ends_at == np.inf:
+        if scenario.trial.endless:
             # The design's bound on follow-up is too near if cases come more slowly than planned.
             self.layout = replace(self.layout, follow_up=4 * self.layout.follow_up)
         self.size = sum(scenario.trial.sizes)

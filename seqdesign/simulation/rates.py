@@ -96,7 +96,7 @@ def overall_ve(trial: Trial) -> tuple[float, ...]:
     if len(set(trial.ve_profiles)) > 1:
         changes, factors = _profiles(trial)
         longest = min(trial.follow_up, trial.ends_at)
-        if trial.open_ended and trial.ends_at == np.inf:  # follow_up is then only a bound
+        if trial.endless:  # follow_up is then only a bound
             longest = 2 * max(changes, default=1.0)
         ve = ve * (factors @ np.diff(np.minimum((0, *changes, np.inf), longest))) / longest
     return tuple(ve.tolist())

@@ -31,7 +31,7 @@ def last_look(looks: Looks) -> LastLook | None:
 
 def endless(trial: Trial, monitoring: Monitoring) -> Iterator[Fault]:
     """An arm that crosses nothing is decided at the last look of any rule, so there must be one."""
-    if not _needs_bound(trial):
+    if not trial.endless:
         return
     otherwise = "or give trial.follow_up or trial.end.at."
     if not (monitoring.efficacy and monitoring.efficacy.looks):
@@ -50,7 +50,7 @@ def endless(trial: Trial, monitoring: Monitoring) -> Iterator[Fault]:
 
 def bounded(trial: Trial, monitoring: Monitoring, timing: EventTiming | None) -> Trial:
     """With a ``follow_up`` that all but certainly outlasts the trial, whatever its VE."""
-    if not (_needs_bound(trial) and trial.end):
+    if not (trial.endless and trial.end):
         return trial
     found = {name: last_look(rule.looks) for name, rule in monitoring.rules.items() if rule.looks}
     looks = [look for look in found.values() if look]
@@ -77,10 +77,6 @@ def as_given(trial: Trial, handler: Callable[[Trial], dict[str, Any]]) -> dict[s
     if trial.open_ended:
         del data["follow_up"]
     return data
-
-
-def _needs_bound(trial: Trial) -> bool:
-    return trial.open_ended and trial.ends_at == math.inf
 
 
 def _all_but_certain(trial: Trial, look: LastLook, monitoring: Monitoring) -> float:

@@ -142,6 +142,11 @@ class Trial(Infection):
         """Whether ``follow_up`` was left out, and now only bounds what is simulated."""
         return self._open_ended
 
+    @property
+    def endless(self) -> bool:
+        """Whether only its decision ends it."""
+        return self.open_ended and self.ends_at == math.inf
+
     def cautions(self) -> Iterator[str]:
         """Settings that can be simulated but may not be what was meant."""
         counts, total = block_counts(self.sizes, self.block_size), sum(self.sizes)
