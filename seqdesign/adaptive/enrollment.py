@@ -57,9 +57,9 @@ class Arrivals:
     def restart(self, now: float, pieces: Pieces | None = None, pause: float | None = None) -> None:
         """Go on from ``now``, perhaps at other rates. A pause stands unless another is given."""
         if now >= self._since:
-            start = _integral(self._pieces, self._since) - self._accumulated
-            came = _integral(self._pieces, now + TOLERANCE) - start
-            self._accumulated = _integral(self._pieces, now) - start
+            start = self._pieces.total_by(self._since) - self._accumulated
+            came = self._pieces.total_by(now + TOLERANCE) - start
+            self._accumulated = self._pieces.total_by(now) - start
             self._came, self._since = max(self._came, math.floor(came + TOLERANCE)), now
         self._pieces = pieces or self._pieces
         self._since = self._since if pause is None else now + pause
@@ -72,7 +72,7 @@ class Arrivals:
             entry = np.empty(n)
             draws.poisson_entries(rng.random(n), self._pieces, entry)
             return self._described(rng, entry)
-        total = _integral(self._pieces, self._since)
+        total = self._pieces.total_by(self._since)
         total += self._came - self._accumulated if self._even else 0.0
         found, turned_away = None, 0
         while found is None or len(found.entry) < n:
@@ -117,8 +117,3 @@ def levels_of(covariates: Mapping[str, Covariate]) -> Levels:
                 f"Covariate {name!r} must be a Factor, or a Binary or Normal with no delay."
             )
     return levels
-
-
-def _integral(pieces: Pieces, time: float) -> float:
-    k = pieces.starts.searchsorted(time, "right") - 1
-    return float(pieces.totals[k] + pieces.rates[k] * (time - pieces.starts[k]))

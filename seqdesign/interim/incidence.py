@@ -60,11 +60,7 @@ class Incidence:
         return self._seasons.rates[np.searchsorted(self._seasons.starts, phase, "right") - 1]
 
     def _seasons_until(self, weeks: Array) -> Array:
-        def within(phase: Array) -> Array:
-            starts, rates, totals = self._seasons
-            k = np.maximum(0, np.searchsorted(starts, phase, "right") - 1)
-            return totals[k] + rates[k] * (phase - starts[k])
-
+        within = self._seasons.total_by
         if not self._cycle:
             return within(weeks)
         return weeks // self._cycle * within(np.array(self._cycle)) + within(weeks % self._cycle)

@@ -55,9 +55,7 @@ class Standing:
 
     def planned_entries(self, week: float) -> float:
         """By this week, if the planned rate went on without end."""
-        starts, rates, totals = self.planned_rate
-        k = max(0, int(np.searchsorted(starts, week, "right")) - 1)
-        return float(totals[k] + rates[k] * (week - starts[k]))
+        return float(self.planned_rate.total_by(week))
 
     @cached_property
     def lately(self) -> tuple[int, float]:

@@ -1,7 +1,7 @@
 """The rates of a design, laid out for the kernels in ``draws``."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,6 +25,11 @@ class Pieces(NamedTuple):
     def of(cls, starts: Sequence[float], rates: Sequence[float]) -> "Pieces":
         begin, rate = np.array(starts, float), np.array(rates, float)
         return cls(begin, rate, np.append(0.0, np.cumsum(rate[:-1] * np.diff(begin))))
+
+    def total_by(self, time: Any) -> Any:
+        """The integral of the rate up to a time, or up to each of several."""
+        k = np.maximum(0, self.starts.searchsorted(time, "right") - 1)
+        return self.totals[k] + self.rates[k] * (time - self.starts[k])
 
 
 class Population(NamedTuple):
