@@ -5,10 +5,10 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import ndtr, ndtri
 
 from seqdesign.characteristics.montecarlo import proportion
 from seqdesign.inference.binomial import active_share, harm_crossings
+from seqdesign.inference.intersections import dunnett
 from seqdesign.monitoring.boundaries.harm import harm_plan
 from seqdesign.monitoring.boundaries.kinds import bounds
 from seqdesign.monitoring.boundaries.lines import Held
@@ -224,7 +224,5 @@ def false_harm(safe: Outlook, as_planned: bool = False) -> float:
 
 def familywise(null: Outlook, error: float) -> float:
     """For arms like this one, whose tests are correlated through the control (Dunnett, 1955)."""
-    n_tests, rho = len(null.plan.comparisons(len(null.scenario.trial.ve))), null.setting.share
-    shared, weights = np.polynomial.hermite_e.hermegauss(40)
-    none = ndtr((-ndtri(error) - math.sqrt(rho) * shared) / math.sqrt(1 - rho)) ** n_tests
-    return float(1 - none @ weights / weights.sum())
+    n_tests, share = len(null.plan.comparisons(len(null.scenario.trial.ve))), null.setting.share
+    return dunnett([error] * n_tests, [share / (1 - share)] * n_tests)
