@@ -56,6 +56,13 @@ def rate_of(rule: EfficacyRule | None, ve: float, decimals: int | None = None) -
     return f"VE {percent(ve, decimals)}"
 
 
+def claim_of(rule: EfficacyRule) -> str:
+    """What the rule's test is to show."""
+    if rule.margin:
+        return f"the ratio is below {number(rule.margin)}"
+    return f"VE is above {percent(rule.ve)}"
+
+
 def rule_title(efficacy: EfficacyRule | None, title: str) -> str:
     """A rule's usual title, or the one that it has in a non-inferiority trial."""
     own = {"Efficacy": "Non-inferiority", "Non-efficacy": "Futility"}

@@ -5,15 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from seqdesign.interim.incidence import PRIOR_EVENTS, Incidence
+from seqdesign.interim.records import ALL_COHORTS
 from seqdesign.interim.standing import Standing
 from seqdesign.simulation.rates import weekly_hazard
-from seqdesign.spec import limits
 from seqdesign.spec.scenario import Scenario
 from seqdesign.table import Array
 from seqdesign.timescale import TOLERANCE
 from seqdesign.trials import Trials, batch_ranges
 
-_ALL_COHORTS = 2**limits.MISSED_DOSE_VALUES - 1
 _FEW = 30  # with fewer past the per-protocol cutoff, the plan says how many will be in the cohort
 
 
@@ -122,4 +121,4 @@ class Completion:
         undecided = np.flatnonzero(self._running & (self._start <= layout.cutoff + TOLERANCE))
         lasts = columns["follow_up"][:, undecided] > layout.cutoff + TOLERANCE
         joins = lasts & (random.random(lasts.shape, np.float32) < share)
-        columns["per_protocol"][:, undecided] = joins * np.uint16(_ALL_COHORTS)
+        columns["per_protocol"][:, undecided] = joins * np.uint16(ALL_COHORTS)

@@ -26,7 +26,7 @@ from seqdesign.wording import number, plural
 _CALENDAR_YEAR = 365.25 / 7
 _OVERRUN = 0.5  # of the planned follow-up, or a year if that is longer: a later exit is a slip
 _NEARLY_ALL = 0.8  # of the rows
-_ALL_COHORTS = 2**limits.MISSED_DOSE_VALUES - 1
+ALL_COHORTS = 2**limits.MISSED_DOSE_VALUES - 1
 # Those with one date of entry are ordered by these, so that the order of the rows changes nothing.
 _BLIND = ("entry", "exit", "event", "dropout", "per_protocol", "stratum", "kind")
 
@@ -272,7 +272,7 @@ class _Reader:
             found["dropout"] = self._flag("dropout", True) & ~people["event"]
         if "per_protocol" in columns and any(cohort.missed_dose is not None for cohort in cohorts):
             past = people["exit"] - people["entry"] > self.layout.cutoff + TOLERANCE
-            found["per_protocol"] = self._flag("per_protocol", ~past) * _ALL_COHORTS
+            found["per_protocol"] = self._flag("per_protocol", ~past) * ALL_COHORTS
         else:
             columns.pop("per_protocol", None)
         if "kind" in columns and any(cohort.kind for cohort in cohorts):

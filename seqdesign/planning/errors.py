@@ -13,7 +13,7 @@ from seqdesign.monitoring.boundaries.harm import harm_plan
 from seqdesign.monitoring.boundaries.kinds import bounds
 from seqdesign.monitoring.boundaries.lines import Held
 from seqdesign.monitoring.engine import monitor
-from seqdesign.monitoring.outcomes import ANY_EFFICACY
+from seqdesign.monitoring.outcomes import ANY_EFFICACY, HIGH_EFFICACY
 from seqdesign.planning.chances import Course, courses_of, crossing_chances, imbalance_of
 from seqdesign.planning.outlook import Outlook
 from seqdesign.planning.sampling import sample
@@ -184,7 +184,8 @@ def _simulated(design: str, arm: int) -> Error:
         wrong = proportion(np.isin(outcomes, ANY_EFFICACY))
         if abs(wrong.estimate - limit) > 1.5 * wrong.mc_se:  # or else it is too close to call
             break
-    return Error(wrong.estimate, "simulated", wrong.mc_se, float(np.mean(outcomes == "HighEff")))
+    by_high_efficacy = float(np.mean(outcomes == HIGH_EFFICACY))
+    return Error(wrong.estimate, "simulated", wrong.mc_se, by_high_efficacy)
 
 
 def _of(arms: Table, arm: int) -> Table:

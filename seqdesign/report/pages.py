@@ -34,7 +34,7 @@ def _tag(name: str, text: str) -> str:
     return f"<{name}>{escape(text)}</{name}>"
 
 
-def _list(items: Iterable[str]) -> str:
+def bullets(items: Iterable[str]) -> str:
     return f"<ul>{''.join(_tag('li', item) for item in items)}</ul>"
 
 
@@ -54,17 +54,17 @@ class Report:
             for k, title in enumerate(titles, 1)
         )
         design = "".join(
-            f"{_tag('dt', topic)}<dd>{escape(texts[0]) if len(texts) == 1 else _list(texts)}</dd>"
+            f"{_tag('dt', topic)}<dd>{escape(texts[0]) if len(texts) == 1 else bullets(texts)}</dd>"
             for topic, texts in self.content.design
         )
-        cautions = f'<div class="cautions"><h2>Cautions</h2>{_list(self.content.cautions)}</div>'
+        cautions = f'<div class="cautions"><h2>Cautions</h2>{bullets(self.content.cautions)}</div>'
         return Html(
             f"{_tag('h1', study.get('title') or study['name'])}"
             f'<p class="byline">Operating characteristics by simulation, '
             f"{escape(self.record['created'][:10])}</p>"
             f"{cautions if self.content.cautions else ''}"
             f"<h2>The design</h2><dl>{design}</dl>"
-            f"<h2>Main findings</h2>{_list(self.content.findings)}"
+            f"<h2>Main findings</h2>{bullets(self.content.findings)}"
             f"<nav><h2>Contents</h2><ol>{links}</ol></nav>"
         )
 

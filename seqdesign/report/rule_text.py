@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+from seqdesign.monitoring.boundaries.levels import HAYBITTLE_PETO_Z
 from seqdesign.planning.errors import false_harm, safe_outlook
 from seqdesign.spec.boundaries import BetaSpending, Spending
 from seqdesign.spec.looks import Looks, StartRule
@@ -12,7 +13,17 @@ from seqdesign.spec.respelled import one_sided
 from seqdesign.spec.rules import Criterion, EfficacyRule, NonEfficacy, Rule
 from seqdesign.spec.scenario import Scenario
 from seqdesign.spec.study import Study
-from seqdesign.wording import listed, lower, number, percent, plural, rate_of, upper, weeks
+from seqdesign.wording import (
+    claim_of,
+    listed,
+    lower,
+    number,
+    percent,
+    plural,
+    rate_of,
+    upper,
+    weeks,
+)
 
 _FUNCTIONS = {
     "obrien_fleming": "O’Brien-Fleming",
@@ -219,14 +230,6 @@ def _beyond(plan: Monitoring, rule: EfficacyRule) -> str:
     return f"interval for VE lies above {percent(rule.ve)}{_on(plan, rule)}"
 
 
-def _hypothesis(rule: EfficacyRule) -> str:
-    return (
-        f"the ratio is below {number(rule.margin)}"
-        if rule.margin
-        else f"VE is above {percent(rule.ve)}"
-    )
-
-
 def _at_confidence(plan: Monitoring, rule: EfficacyRule, error: str) -> str:
     return f"the {percent(rule.confidence)} {_beyond(plan, rule)}"
 
@@ -241,13 +244,13 @@ def _alpha_spent(plan: Monitoring, rule: EfficacyRule, error: str) -> str:
     test = f"the {_beyond(plan, rule)}. Its level at each look"
     if plan.on_counts(rule):
         test = (
-            f"the exact binomial test shows that {_hypothesis(rule)}. Its case split at each "
+            f"the exact binomial test shows that {claim_of(rule)}. Its case split at each "
             "look, drawn for the planned allocation,"
         )
     if spending.kind == "haybittle_peto":
         return (
-            f"{test} is Haybittle and Peto’s: z = {number(spending.z or 3)}, and at the last what "
-            f"is left of {error}"
+            f"{test} is Haybittle and Peto’s: z = {number(spending.z or HAYBITTLE_PETO_Z)}, and at "
+            f"the last what is left of {error}"
         )
     against = (
         f", against {spending.planned_events} planned events" if spending.planned_events else ""
@@ -259,7 +262,7 @@ def _posterior(plan: Monitoring, rule: EfficacyRule, error: str) -> str:
     posterior = rule.posterior
     assert posterior
     return (
-        f"the posterior probability that {_hypothesis(rule)} exceeds {_each(posterior.above)}, "
+        f"the posterior probability that {claim_of(rule)} exceeds {_each(posterior.above)}, "
         f"under a beta({', '.join(map(number, posterior.prior))}) prior on the arm’s share of "
         "the events"
     )

@@ -5,7 +5,7 @@ from seqdesign.planning.outlook import Outlook
 from seqdesign.spec.faults import StudyError, clash
 from seqdesign.spec.rules import EfficacyRule
 from seqdesign.spec.scenario import Scenario
-from seqdesign.wording import number, percent, rate_of
+from seqdesign.wording import claim_of, percent, rate_of
 
 _TESTS = {
     ("cuminc", "wald"): "Wald's test of cumulative incidence",
@@ -42,11 +42,7 @@ def in_words(scenario: Scenario, arm: int) -> str:
     outlook = Outlook(tested(scenario), arm)
     plan, setting, rule = outlook.plan, outlook.setting, outlook.setting.efficacy
     source = "monitoring.efficacy" if scenario.monitoring.efficacy else "analyses.power"
-    claim = (
-        f"the ratio is below {number(rule.margin)}"
-        if rule.margin
-        else f"VE is above {percent(rule.ve)}"
-    )
+    claim = claim_of(rule)
     test = "case splits" if plan.on_counts(rule) else _TESTS[plan.main_estimand, plan.main_test]
     level = f"one-sided {percent(setting.alpha)}"
     if rule.boundary in ("posterior", "case_split", "levels"):  # which set their own error

@@ -9,7 +9,7 @@ import yaml
 
 from seqdesign.pipeline.step import PAGE
 from seqdesign.report.content import Content
-from seqdesign.report.pages import Report
+from seqdesign.report.pages import Report, bullets
 
 _SIDES = {
     "open": ("Open report", "It holds nothing by arm, and may be shared with the blinded team."),
@@ -19,10 +19,6 @@ _SIDES = {
         "not replace it.",
     ),
 }
-
-
-def _items(texts: list[str]) -> str:
-    return f"<ul>{''.join(f'<li>{escape(text)}</li>' for text in texts)}</ul>"
 
 
 def _terms(terms: dict[str, str]) -> str:
@@ -51,8 +47,8 @@ class LookReport(Report):
             f"<h1>{escape(title)}</h1>",
             f'<p class="byline"><b>{kind}</b> on the data to {escape(cutoff)}. {warning}</p>',
             f"<h2>{'What the plan says today' if closed else 'Where the trial stands'}</h2>",
-            _items(self.content.findings),
-            f'<div class="cautions"><h2>Cautions</h2>{_items(cautions)}</div>' * bool(cautions),
+            bullets(self.content.findings),
+            f'<div class="cautions"><h2>Cautions</h2>{bullets(cautions)}</div>' * bool(cautions),
             self.results().text,
             self._next_look() * closed,
             "<h2>The plan</h2>",

@@ -9,7 +9,7 @@ from seqdesign.inference.spending import complete_plan, spent
 from seqdesign.monitoring.boundaries.lines import Held, Setting
 from seqdesign.table import Array, Table
 
-_HAYBITTLE_PETO_Z = 3.0
+HAYBITTLE_PETO_Z = 3.0
 
 
 def _line(setting: Setting, levels: Array | list[float]) -> Table:
@@ -52,7 +52,7 @@ def _plan(setting: Setting, held: Held) -> tuple[Array, Array]:
     spending, unknown = setting.efficacy.spending, [math.nan] * len(held.events)
     assert spending
     if spending.kind == "haybittle_peto":
-        interim = [float(ndtr(-(spending.z or _HAYBITTLE_PETO_Z)))] * len(unknown[1:])
+        interim = [float(ndtr(-(spending.z or HAYBITTLE_PETO_Z)))] * len(unknown[1:])
         return complete_plan(held.events, [*interim, math.nan], [*unknown[1:], setting.alpha])
     return complete_plan(held.events, unknown, allowed(setting, held).tolist())
 
