@@ -1,7 +1,5 @@
 """Changes to enrollment and to hazards, covariates, and what none of them may touch."""
 
-import ast
-import graphlib
 import json
 import math
 
@@ -9,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
-from builders import ROOT, within_errors
+from builders import within_errors
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from recorded import DATA
@@ -396,14 +394,3 @@ def test_a_bad_adaptation_is_refused_by_name(action, words):
 def test_a_bad_design_is_refused_by_name(keys, words):
     with pytest.raises(ValueError, match=words):
         design(END, **{"covariates": COVARIATES} | keys)
-
-
-def test_the_packages_modules_import_each_other_in_no_circle():
-    def imported(path):
-        for node in ast.walk(ast.parse(path.read_text())):
-            if isinstance(node, ast.ImportFrom) and node.module.startswith("seqdesign.adaptive"):
-                yield from node.module.split(".")[2:] or [name.name for name in node.names]
-
-    graph = {path.stem: set(imported(path)) for path in (ROOT / "seqdesign/adaptive").glob("*.py")}
-    order = list(graphlib.TopologicalSorter(graph).static_order())  # raises CycleError
-    assert order.index("participants") < order.index("design") < order.index("trial")

@@ -1,6 +1,7 @@
 """What the project promises of its own code and docs."""
 
 import ast
+import graphlib
 import re
 import subprocess
 import sys
@@ -76,3 +77,14 @@ def test_the_r_script_and_the_study_file_in_the_docs_give_the_same_trials():
     trials = seqdesign.simulate(design.trial, design.n_trials, design.seed)
     times = seqdesign.monitor(trials, design.monitoring).to_pandas()["time"]
     assert [arms[0]["stopTime"] for arms in script["out"]] == pytest.approx(times.tolist())
+
+
+def test_the_adaptive_modules_import_each_other_in_no_circle():
+    def imported(path):
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.ImportFrom) and node.module.startswith("seqdesign.adaptive"):
+                yield from node.module.split(".")[2:] or [name.name for name in node.names]
+
+    graph = {path.stem: set(imported(path)) for path in (ROOT / "seqdesign/adaptive").glob("*.py")}
+    order = list(graphlib.TopologicalSorter(graph).static_order())  # raises CycleError
+    assert order.index("participants") < order.index("design") < order.index("trial")
