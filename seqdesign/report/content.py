@@ -48,6 +48,7 @@ class Grid:
     rows: list[list[str]]
     stub: int = 1
     noted: bool = False  # its last column is running text
+    name: str = ""  # distinct within a report: its exhibit's, with a number from the second on
 
 
 @dataclass
@@ -65,6 +66,7 @@ class Section:
     title: str
     paragraphs: list[str]
     exhibits: list[Exhibit]
+    name: str = ""  # by which a notebook asks for it
 
 
 @dataclass
@@ -73,10 +75,11 @@ class Content:
     findings: list[str]
     sections: list[Section]
     cautions: list[str] = field(default_factory=list)
+    opening: list[Exhibit] = field(default_factory=list)  # the first page's figures
 
     @property
     def exhibits(self) -> list[Exhibit]:
-        return [exhibit for section in self.sections for exhibit in section.exhibits]
+        return [*(e for section in self.sections for e in section.exhibits), *self.opening]
 
     @property
     def figures(self) -> list[Figure]:
@@ -84,8 +87,8 @@ class Content:
 
     def to_json(self) -> str:
         data = asdict(self)
-        for section in data["sections"]:
-            for exhibit in section["exhibits"]:
+        for exhibits in (data["opening"], *(section["exhibits"] for section in data["sections"])):
+            for exhibit in exhibits:
                 exhibit["numbers"] = []
         return json.dumps(data)
 
