@@ -1,19 +1,21 @@
 """Draw a figure. Every series has its own marker and line style, so none depends on colour."""
 
+import io
 import math
 import re
 import textwrap
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from itertools import cycle
 from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
+import matplotlib.figure
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.figure import Figure as Canvas
 from matplotlib.ticker import MaxNLocator
 
 from seqdesign.report.content import Figure, Panel
@@ -27,6 +29,7 @@ _OUTCOMES = {"Harm": 0, "Non-efficacy": 1, "Efficacy": 2, "High efficacy": 3, "I
 _OUTCOMES |= {"Futility": 1, "Non-inferiority": 2}
 _FILL = "#9db9d5"
 _STYLE: dict[Any, Any] = {
+    "font.family": ["DejaVu Sans"],
     "font.size": 9,
     "axes.titlesize": 9,
     "axes.spines.top": False,
@@ -43,15 +46,40 @@ _STYLE: dict[Any, Any] = {
 }
 
 
-def draw(figure: Figure, paths: Mapping[str, Path]) -> None:
-    """Save the figure to each path, by format, whatever the user's own Matplotlib settings."""
+class Canvas(mpl.figure.Figure):
+    """A Matplotlib figure that a notebook shows although pyplot knows nothing of it."""
+
+    def _repr_png_(self) -> bytes:
+        image = io.BytesIO()
+        self.savefig(image, format="png", dpi=130)
+        return image.getvalue()
+
+
+@contextmanager
+def _own_style() -> Iterator[None]:
     with mpl.rc_context(), warnings.catch_warnings():
         mpl.rcdefaults()
         mpl.rcParams.update(_STYLE)
         warnings.filterwarnings("ignore", "Glyph .* missing from")
+        yield
+
+
+def plot(figure: Figure) -> Canvas:
+    """A new Matplotlib figure, which keeps its look under any later Matplotlib settings."""
+    with _own_style():
         layouts = {"dots": _rows, "ranges": _rows, "course": _lanes}
         canvas = layouts.get(figure.kind, _lines)(figure)
         FigureCanvasAgg(canvas)
+        for axes in canvas.axes:
+            for axis in (axes.xaxis, axes.yaxis):
+                axis.get_major_ticks(1)  # ticks made later take the look of the first
+    return canvas
+
+
+def draw(figure: Figure, paths: Mapping[str, Path]) -> None:
+    """Save the figure to each path, by format, whatever the user's own Matplotlib settings."""
+    canvas = plot(figure)
+    with _own_style():
         for kind, path in paths.items():
             undated = {"CreationDate": None} if kind == "pdf" else None
             canvas.savefig(path, format=kind, dpi=200, metadata=undated)
