@@ -10,7 +10,7 @@ import yaml
 from builders import ROOT, changed, example, monitored, scenario, within_errors, write
 from scipy import stats
 from test_boundaries import crossing_probability
-from test_report import content_of
+from test_figures import content_of
 
 import seqdesign
 from seqdesign import adaptive as ad

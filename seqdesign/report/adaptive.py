@@ -148,7 +148,7 @@ def _tests(data: Lookup, designs: list[Design], rejections: list[Column]) -> Sec
         "others only if no adaptation uses what is already known of participants whose outcomes "
         "are still to come, such as an early response or another endpoint."
     )
-    return Section("Errors and power", [text], exhibits)
+    return Section.named("errors", [text], exhibits)
 
 
 def _findings(data: Lookup, chances: list[Column], milestones: list[str]) -> Iterator[str]:
@@ -232,7 +232,7 @@ def _saved(data: Lookup, chances: list[Column], numbers: list[str]) -> Section:
             "that do, whose number is in tables/characteristics.csv."
         )
     paragraphs += [text for name in numbers for text in _infinite(data, name)]
-    return Section("Saved results", paragraphs, exhibits)
+    return Section.named("saved", paragraphs, exhibits)
 
 
 def _milestones(data: Lookup, milestones: list[str]) -> Section:
@@ -249,7 +249,7 @@ def _milestones(data: Lookup, milestones: list[str]) -> Section:
         "Times are in the design’s own unit, over the trials in which the milestone fired. A "
         "milestone is never reached when its condition can no longer come to hold."
     )
-    return Section("Milestones", [text], exhibits)
+    return Section.named("milestones", [text], exhibits)
 
 
 def _course(data: Lookup, design: Design, scenario: int) -> Section:
@@ -278,4 +278,4 @@ def _course(data: Lookup, design: Design, scenario: int) -> Section:
         Exhibit("course", numbers, figures=[figure]),
         Exhibit("timeline", again.timeline.to_dict("records"), [log]),
     ]
-    return Section("The course of one trial", [], exhibits)
+    return Section.named("course", [], exhibits)

@@ -78,7 +78,7 @@ def section(data: Lookup) -> Section:
     ]
     if data.study.audit.overspends() or "efficacy" in overspent(data):
         paragraphs.append("The efficacy levels are nominal, and the true error is higher.")
-    return Section("Monitoring boundaries", paragraphs, _at_looks(data) + _harm(data))
+    return Section.named("boundaries", paragraphs, _at_looks(data) + _harm(data))
 
 
 def _titled(caption: str, plan: Plan) -> str:

@@ -52,17 +52,16 @@ def section(data: Lookup) -> tuple[Section, list[str]]:
     matches = match(study, published, labels)
     parts = [part for part in (_probabilities(data, matches), _figures(data, matches)) if part]
 
-    title = "Comparison with published values"
     missed = [
         f"These rows of {study.heading.published} match no result of this study, and are left "
         f"out: {matches.missed_lines()}."
     ] * bool(matches.missed)
     if not parts:
         none = ["None of the published values is for a scenario and a measure of this study."]
-        return Section(title, [], []), [*none, *missed] if published else []
+        return Section.named("published", [], []), [*none, *missed] if published else []
     paragraphs = [paragraph for _, *texts in parts for paragraph in texts]
     exhibits, _, verdicts = zip(*parts, strict=True)
-    return Section(title, [*paragraphs, *missed], list(exhibits)), list(verdicts)
+    return Section.named("published", [*paragraphs, *missed], list(exhibits)), list(verdicts)
 
 
 def _probabilities(data: Lookup, matches: Matches) -> tuple[Exhibit, str, str] | None:

@@ -10,7 +10,10 @@ def compose(data: Lookup) -> Content:
     content = _adaptive(data) if data.study.is_adaptive else _monitored(data)
     published, verdict = comparison.section(data)
     shown = [section for section in (*content.sections, published) if section.exhibits]
-    return Content(content.design, content.findings + verdict, shown, data.study.cautions())
+    content.sections, content.cautions = shown, data.study.cautions()
+    content.findings += verdict
+    content.name_grids()
+    return content
 
 
 def _adaptive(data: Lookup) -> Content:

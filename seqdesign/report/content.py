@@ -10,6 +10,8 @@ from typing import Any, Literal
 
 from pydantic import TypeAdapter
 
+from seqdesign.report.outline import SECTIONS
+
 
 @dataclass
 class Series:
@@ -68,6 +70,11 @@ class Section:
     exhibits: list[Exhibit]
     name: str = ""  # by which a notebook asks for it
 
+    @classmethod
+    def named(cls, name: str, paragraphs: list[str], exhibits: list[Exhibit]) -> "Section":
+        """One of those in ``outline.SECTIONS``."""
+        return cls(SECTIONS[name], paragraphs, exhibits, name)
+
 
 @dataclass
 class Content:
@@ -84,6 +91,16 @@ class Content:
     @property
     def figures(self) -> list[Figure]:
         return [figure for exhibit in self.exhibits for figure in exhibit.figures]
+
+    @property
+    def grids(self) -> list[Grid]:
+        return [grid for exhibit in self.exhibits for grid in exhibit.grids]
+
+    def name_grids(self) -> None:
+        """Give each its exhibit's name, with a number from the second on."""
+        for exhibit in self.exhibits:
+            for position, grid in enumerate(exhibit.grids, start=1):
+                grid.name = exhibit.name if position == 1 else f"{exhibit.name}_{position}"
 
     def to_json(self) -> str:
         data = asdict(self)

@@ -43,9 +43,7 @@ def section(data: Lookup) -> Section:
         "The simulated ones also reflect the harm rule, changes in "
         "VE over time, dropout, depletion and the end of follow-up.",
     ]
-    return Section(
-        "Crossing probability by look", paragraphs, exhibits + _case_splits(data, chances)
-    )
+    return Section.named("crossings", paragraphs, exhibits + _case_splits(data, chances))
 
 
 def _cumulative(data: Lookup, name: str, chances: dict[Point, dict[str, Any]]) -> Exhibit:

@@ -170,7 +170,7 @@ def section(data: Lookup) -> Section:
             "cumulative incidence. monitoring.min_at_risk leaves such times out, and the Cox model "
             "gives them no extra weight."
         )
-    return Section("What the estimates rest on", paragraphs, exhibits + thin)
+    return Section.named("reliability", paragraphs, exhibits + thin)
 
 
 def _true_effects(data: Lookup) -> list[Exhibit]:

@@ -60,7 +60,7 @@ def outcomes(data: Lookup) -> Section:
     exhibits = probabilities(
         data, "outcomes", caption, outcome_columns(data) + power, "Probability"
     )
-    return Section("Outcomes and power", paragraphs, exhibits)
+    return Section.named("outcomes", paragraphs, exhibits)
 
 
 def several_arms(data: Lookup) -> Section:
@@ -74,8 +74,8 @@ def several_arms(data: Lookup) -> Section:
         "null value succeeds. It is undefined (–) where there is no such arm."
     )
     caption = f"Probability of declaring {success_name(data)} across the arms"
-    return Section(
-        "Several arms", [text], probabilities(data, "several_arms", caption, columns, None)
+    return Section.named(
+        "several_arms", [text], probabilities(data, "several_arms", caption, columns, None)
     )
 
 
@@ -92,7 +92,7 @@ def at_decision(data: Lookup) -> Section:
         caption = f"{column.title} in the whole trial at its last decision"
         exhibits += distributions(data, column.measure, caption, [column], None)
     text = "Person-years count all follow-up of all arms, whatever the lag and the cohort."
-    return Section("At the decision", [text], exhibits)
+    return Section.named("at_decision", [text], exhibits)
 
 
 def per_protocol(data: Lookup) -> Section:
@@ -115,7 +115,7 @@ def per_protocol(data: Lookup) -> Section:
     exhibits = probabilities(data, "per_protocol_power", caption, columns, "Power")
     if any(scenario.monitoring.harm for scenario in data.study.scenarios):
         text += " An arm that is stopped for harm never counts as a success."
-    return Section("Per-protocol power", [text], exhibits)
+    return Section.named("per_protocol", [text], exhibits)
 
 
 def durations(data: Lookup) -> Section:
@@ -145,7 +145,7 @@ def durations(data: Lookup) -> Section:
         f"An arm is evaluated when {until}. The trial lasts until the last participant leaves "
         "blinded follow-up, which goes on to its end once any arm succeeds."
     )
-    return Section("How long it takes", [text], exhibits)
+    return Section.named("durations", [text], exhibits)
 
 
 def accrual(data: Lookup) -> Section:
@@ -181,7 +181,7 @@ def accrual(data: Lookup) -> Section:
         ),
         *distributions(data, "events_by_time", "Events reached by each date", by_time, "Events"),
     ]
-    return Section("How fast events accrue", [text], exhibits)
+    return Section.named("accrual", [text], exhibits)
 
 
 def events(data: Lookup) -> Section:
@@ -226,7 +226,7 @@ def events(data: Lookup) -> Section:
         "Counts are of blinded follow-up, so they are lower in trials that stop early. Counts "
         "without monitoring are those that would be seen if no arm ever stopped."
     )
-    return Section("Numbers of events", [text], exhibits)
+    return Section.named("events", [text], exhibits)
 
 
 def ranking(data: Lookup) -> Section:
@@ -266,4 +266,4 @@ def ranking(data: Lookup) -> Section:
         " of correct selection"
     )
     exhibits = probabilities(data, "ranking", caption, against + selection, "Probability")
-    return Section(f"Comparing the {data.study.noun} arms", paragraphs, exhibits)
+    return Section.named("ranking", paragraphs, exhibits)
