@@ -5,7 +5,7 @@ All text here is plain, and each writer escapes it. ``labelled`` numbers the cap
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from itertools import count
+from itertools import count, dropwhile
 from typing import Literal
 
 from seqdesign.report.content import Grid
@@ -62,11 +62,16 @@ class PageBreak:
 
 
 @dataclass
+class Contents:
+    """A list of the sections that follow it."""
+
+
+@dataclass
 class Appendix:
     """The tables and figures after it are numbered A1, A2 and so on."""
 
 
-Block = Heading | Paragraph | Terms | Listing | Picture | Grid | PageBreak | Appendix
+Block = Heading | Paragraph | Terms | Listing | Picture | Grid | PageBreak | Contents | Appendix
 
 
 @dataclass
@@ -83,3 +88,8 @@ class Document:
                 prefix, counts = "A", {Grid: count(1), Picture: count(1)}
             numbered = isinstance(block, Grid | Picture) and block.caption
             yield block, f"{prefix}{next(counts[type(block)])}" if numbered else ""
+
+    def contents(self) -> list[Heading]:
+        """The sections that the table of contents lists."""
+        after = dropwhile(lambda block: not isinstance(block, Contents), self.blocks)
+        return [block for block in after if isinstance(block, Heading) and block.level == 1]
