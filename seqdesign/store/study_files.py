@@ -130,8 +130,8 @@ def _build(reading: Reading, folder: Path, name: str, embedded: Mapping[str, str
     # A key may be left empty for the grid to fill.
     filled = [Fault(key, "") for key in study.heading.grid]
     empty = [key for key in reading.empty if not any(f.is_within(key.key) for f in filled)]
-    notes = dict.fromkeys(map(str, (*reading.doubts, *empty)))
-    return replace(study, notes=(*notes, *study.notes, *published_cautions(study)))
+    notes = (*map(str, (*reading.doubts, *empty)), *study.notes, *published_cautions(study))
+    return replace(study, notes=tuple(dict.fromkeys(notes)))
 
 
 def _refusal(reading: Reading, faults: list[Fault]) -> StudyError:
