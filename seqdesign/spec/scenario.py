@@ -8,6 +8,7 @@ from pydantic import Field, WrapSerializer, model_validator
 from seqdesign.spec import limits
 from seqdesign.spec.adaptive import Adaptive
 from seqdesign.spec.analyses import Analyses
+from seqdesign.spec.display import Summarized, brief, in_a_row
 from seqdesign.spec.faults import Fault, clash, suggestion
 from seqdesign.spec.monitoring import Monitoring
 from seqdesign.spec.open_ended import as_given, bounded, endless
@@ -16,13 +17,26 @@ from seqdesign.spec.trial import Trial
 from seqdesign.timescale import TOLERANCE
 
 
-class AdaptiveScenario(Replication):
+class _Shown(Summarized, Replication):
+    def _heading(self) -> str:
+        return f"{type(self).__name__}: n_trials {self.n_trials}, seed {self.seed}"
+
+
+class AdaptiveScenario(_Shown):
     """A scenario for the milestone engine."""
 
     adaptive: Adaptive = Field(description="Instead of `trial`, `monitoring` and `analyses`.")
 
+    def _summary(self) -> tuple[str, dict[str, str]]:
+        given = self.adaptive
+        arguments = ", ".join(f"{name}={brief(value)}" for name, value in given.arguments.items())
+        return self._heading(), {
+            "design": f"{given.function} in {given.file}",
+            "arguments": arguments,
+        }
 
-class Scenario(Replication):
+
+class Scenario(_Shown):
     """A validated design: ``trial``, ``monitoring``, ``analyses``, ``seed`` and ``n_trials``."""
 
     trial: Annotated[Trial, WrapSerializer(as_given)] = Field(description="What is simulated.")
@@ -35,6 +49,19 @@ class Scenario(Replication):
     def _bound_follow_up(self) -> Self:
         self.__dict__["trial"] = bounded(self.trial, self.monitoring, self.analyses.event_timing)
         return self
+
+    def _summary(self) -> tuple[str, dict[str, str]]:
+        trial = self.trial
+        rules = ["harm"] * bool(self.monitoring.harm) + list(self.monitoring.rules)
+        return self._heading(), {
+            "sizes": f"{trial.control_size} in the control, and {in_a_row(trial.sizes[1:])}",
+            **({"ratio": in_a_row(trial.ratio)} if trial.ratio else {"ve": in_a_row(trial.ve)}),
+            "incidence": "by stratum" if trial.incidence is None else brief(trial.incidence),
+            "enrollment": f"{brief(trial.enrollment.duration)} weeks",
+            "follow_up": "to the end" if trial.open_ended else f"{brief(trial.follow_up)} weeks",
+            "monitoring": in_a_row(rules) or "none",
+            "analyses": in_a_row(name for name, value in self.analyses if value),
+        }
 
     def _check_end(self) -> Iterator[Fault]:
         return endless(self.trial, self.monitoring)

@@ -13,6 +13,7 @@ from pydantic import Field, WrapValidator
 from seqdesign.spec import limits
 from seqdesign.spec.analyses import Ranking
 from seqdesign.spec.data import Data
+from seqdesign.spec.display import Summarized, in_a_row
 from seqdesign.spec.faults import NO_SUCH_KEY, Fault, StudyError, clash, plain, shown, suggestion
 from seqdesign.spec.model import Model
 from seqdesign.spec.numerals import bare
@@ -63,8 +64,8 @@ class Heading(Model):
             yield clash("name", self.name, "is the cache's folder. Choose another name.")
 
 
-@dataclass(frozen=True)
-class Study:
+@dataclass(frozen=True, repr=False)
+class Study(Summarized):
     """A validated study.
 
     Attributes
@@ -95,6 +96,16 @@ class Study:
     @property
     def is_adaptive(self) -> bool:
         return isinstance(self.scenarios[0], AdaptiveScenario)
+
+    def _summary(self) -> tuple[str, dict[str, str]]:
+        """The grid, and what its scenarios share."""
+        first, *others = (scenario._summary()[1] for scenario in self.scenarios)
+        trials = sum(scenario.n_trials for scenario in self.scenarios)
+        return f"Study {self.name}: {self.title}" if self.heading.title else f"Study {self.name}", {
+            "scenarios": f"{len(self.scenarios)}, with {trials:,} trials in all",
+            **{f"grid.{key}": in_a_row(values) for key, values in self.heading.grid.items()},
+            **{k: text for k, text in first.items() if all(o.get(k) == text for o in others)},
+        }
 
     def value(self, index: int, key: str) -> Any:
         """The value of a dotted key in one scenario, as plain data."""
