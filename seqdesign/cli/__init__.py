@@ -7,12 +7,14 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from seqdesign import __version__
+from seqdesign.console import spell_out
 from seqdesign.spec.faults import StudyError
 from seqdesign.store.atomic import cannot_write
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Returns the exit status: 2 for bad input, 1 for any other failure."""
+    spell_out(sys.stdout, sys.stderr)
     parser = _parser()
     given = list(sys.argv[1:] if arguments is None else arguments)
     if not given:
@@ -31,6 +33,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         print(cannot_write(error), file=sys.stderr)
         return 1
     except KeyboardInterrupt:
+        kept = " Run the same command again; finished work is kept." * (options.command == "run")
+        print(f"Interrupted.{kept}", file=sys.stderr)
         return 130
 
 

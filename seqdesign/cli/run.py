@@ -1,16 +1,23 @@
 """``seqdesign run``: the packaged workflow, in this folder."""
 
-import logging
+import io
+import re
 import sys
+import threading
 from argparse import Namespace
+from collections.abc import Sequence
+from contextlib import closing, redirect_stderr, redirect_stdout
 from importlib.util import find_spec
 from itertools import pairwise
 from pathlib import Path
+from typing import Any
 
 from snakemake import cli
-from snakemake.common import NOTHING_TO_BE_DONE_MSG, get_appdirs
-from snakemake.exceptions import print_exception
+from snakemake.common import get_appdirs
+from snakemake.exceptions import format_exception_to_string, print_exception
 
+from seqdesign.cli.bar import Above, Bar
+from seqdesign.cli.watching import Watcher
 from seqdesign.pipeline import manifest, settings
 from seqdesign.pipeline.plan import make_plan
 from seqdesign.pipeline.products import Products
@@ -18,59 +25,80 @@ from seqdesign.spec.faults import StudyError
 from seqdesign.store.cache import RESULTS
 from seqdesign.store.home import HOME
 
-_CHATTER = (
-    "Assuming unrestricted shared filesystem",
-    "Building DAG",
-    "Execute ",
-    "Finished jobid",
-    "Provided cores",
-    "Rules claiming more threads",
-    "Select jobs",
-    "Using shell",
-)
-
-
-class _Progress(logging.Filter):
-    """Keeps one line of progress a job, and notices when there is no job."""
-
-    def __init__(self, verbose: bool) -> None:
-        self.verbose, self.nothing_to_do = verbose, False
-
-    def filter(self, record: logging.LogRecord) -> bool:
-        self.nothing_to_do |= record.msg == NOTHING_TO_BE_DONE_MSG
-        is_chatter = record.levelno <= logging.INFO and str(record.msg).startswith(_CHATTER)
-        return self.verbose or not is_chatter
-
 
 def main(options: Namespace) -> int:
-    path, extra = Path(options.study), [part for w in options.snakemake for part in _split(w)]
-    for position, (flag, value) in enumerate(pairwise(extra), start=1):
-        if (flag, value) == ("--profile", "slurm"):
-            extra[position] = str(_slurm_profile())
-    decided = ("-c", "--cores", "-j", "--jobs", "--profile")
-    cores = [] if any(word.startswith(decided) for word in extra) else ["--cores=all"]
-    sys.argv = ["snakemake", f"--snakefile={HOME / 'Snakefile'}", *cores, *extra]
-    try:
-        parser, given = cli.parse_args(sys.argv[1:])
-    except Exception as error:  # such as a profile that cannot be read
-        print_exception(error)
-        return 1
+    invocation = Invocation(Path(options.study), options.snakemake)
+    given = invocation.given
+    silent = {"ALL", "PROGRESS"} & {about.name for about in given.quiet or ()}
+    if given.verbose or given.dryrun or silent or not sys.stderr.isatty():
+        return invocation.run(Watcher(given.verbose))
+    with (
+        closing(Bar(sys.stderr)) as bar,
+        redirect_stdout(Above(sys.stdout, bar)),
+        redirect_stderr(Above(sys.stderr, bar)),
+    ):
+        said: set[str] = set()
 
-    # A fault is reported before Snakemake starts.
-    entries, paths = given.config or [], [path, *(given.configfile or [])]
-    plan = make_plan(settings.of_entries(paths, entries).study())
-    given.config = [settings.packed(path, entries)]
-    folder = Path(given.directory or "").absolute() / RESULTS / plan.study.name
-    logging.getLogger("snakemake.logging").addFilter(progress := _Progress(given.verbose))
+        def say_once(error: str) -> None:  # several jobs may fail alike
+            if error not in said:
+                said.add(error)
+                sys.stderr.write(f"Error: {error}\n")
+
+        return invocation.run(Watcher(on_progress=bar.show, on_error=say_once))
+
+
+class Invocation:
+    """Snakemake's options for a study. A fault is raised before Snakemake starts."""
+
+    def __init__(self, path: Path, words: Sequence[str]) -> None:
+        extra = [part for word in words for part in _split(word)]
+        for position, (flag, value) in enumerate(pairwise(extra), start=1):
+            if (flag, value) == ("--profile", "slurm"):
+                extra[position] = str(_slurm_profile())
+        decided = ("-c", "--cores", "-j", "--jobs", "--profile")
+        cores = [] if any(word.startswith(decided) for word in extra) else ["--cores=all"]
+        sys.argv = ["snakemake", f"--snakefile={HOME / 'Snakefile'}", *cores, *extra]
+        self._parser, self.given = _parsed(sys.argv[1:])
+        entries, paths = self.given.config or [], [path, *(self.given.configfile or [])]
+        self._plan = make_plan(settings.of_entries(paths, entries).study())
+        self.given.config = [settings.packed(path, entries)]
+        self.folder = Path(self.given.directory or "").absolute() / RESULTS / self._plan.study.name
+
+    def run(self, watcher: Watcher) -> int:
+        with watcher.watching():
+            try:
+                succeeded = cli.args_to_api(self.given, self._parser)
+            except Exception as error:
+                print_exception(error)
+                succeeded = False
+        for thread in threading.enumerate():
+            if isinstance(thread, threading.Timer):  # the scheduler's, which would delay the exit
+                thread.cancel()
+        if watcher.interrupted:
+            raise KeyboardInterrupt
+        if succeeded and watcher.nothing_to_do and not self.given.dryrun:
+            Products(self.folder).announce(self._key)  # otherwise the workflow has done this
+        return 0 if succeeded else 1
+
+    def has_report(self) -> bool:
+        """Whether the folder has the report of this very study."""
+        return Products(self.folder).receipt("report", self._key).exists()
+
+    @property
+    def _key(self) -> str:
+        return manifest.step_keys(self._plan)["report"]
+
+
+def _parsed(words: list[str]) -> tuple[Any, Any]:
+    """Snakemake's parser and options, without its remark that it has read our own profile."""
+    said = io.StringIO()
     try:
-        if not cli.args_to_api(given, parser):
-            return 1
-    except Exception as error:
-        print_exception(error)
-        return 1
-    if progress.nothing_to_do and not given.dryrun:  # otherwise the workflow has done this
-        Products(folder).announce(manifest.step_keys(plan)["report"])
-    return 0
+        with redirect_stderr(said):
+            return cli.parse_args(words)
+    except Exception as error:  # such as a profile that cannot be read
+        raise SystemExit(format_exception_to_string(error)) from None
+    finally:
+        sys.stderr.write(re.sub(r"(?m)^Using workflow specific profile .*\n", "", said.getvalue()))
 
 
 def _split(word: str) -> list[str]:
