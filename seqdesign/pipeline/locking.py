@@ -5,8 +5,10 @@ too. Some shared file systems keep those for each node, so each run also leaves 
 """
 
 import atexit
+import os
 import socket
 import sys
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from urllib.parse import quote
@@ -15,6 +17,11 @@ from filelock import FileLock, Timeout
 
 from seqdesign.store.cache import CACHE
 
+WAITING = "Waiting for it to end."
+_NESTED = (
+    "A run cannot be started by its own report's notebook or design, since each would wait for "
+    "the other. In the notebook, use seqdesign.open_results."
+)
 _SNAKEMAKE_LOCKS = Path(".snakemake/locks")
 
 
@@ -26,17 +33,19 @@ def hold_cache(results: Path) -> FileLock | None:
     """
     folder = results / CACHE.name
     folder.mkdir(parents=True, exist_ok=True)
+    mine = folder / f".host.{quote(socket.gethostname(), safe='')}"
     lock = FileLock(folder / ".lock", thread_local=False, fallback_to_soft=False)
     try:
         try:
             lock.acquire(blocking=False)
         except Timeout:
-            print(f"Another run is using {folder}. Waiting for it to end.", file=sys.stderr)
+            if _is_within_holder(mine):
+                raise SystemExit(_NESTED) from None
+            print(f"Another run is using {folder}. {WAITING}", file=sys.stderr)
             lock.acquire()
     except (OSError, NotImplementedError):
         return None
 
-    mine = folder / f".host.{quote(socket.gethostname(), safe='')}"
     others = [path for path in folder.glob(".host.*") if path != mine]
     if others and _snakemake_locks(results):
         raise SystemExit(
@@ -48,8 +57,20 @@ def hold_cache(results: Path) -> FileLock | None:
     if _SNAKEMAKE_LOCKS.parent.is_dir():  # the run that was waited for has removed this folder
         _SNAKEMAKE_LOCKS.mkdir(exist_ok=True)
     mine.touch()
+    with suppress(OSError):  # `clean` must work on a full disk
+        mine.write_bytes(b"%d" % os.getpid())
     atexit.register(_leave, mine.absolute(), lock)
     return lock
+
+
+def _is_within_holder(host: Path) -> bool:
+    """Whether the run that has the cache started this process."""
+    import psutil
+
+    try:
+        return int(host.read_bytes()) in [parent.pid for parent in psutil.Process().parents()]
+    except (OSError, ValueError, psutil.Error):
+        return False
 
 
 def _leave(host: Path, lock: FileLock) -> None:
