@@ -27,6 +27,7 @@ _HOMES = {
     "participants_for_events": "sizing.accrual",
     "per_protocol_power": "characteristics.per_protocol",
     "rank": "characteristics.ranking",
+    "run": "cli.calling",
     "sample_size": "sizing.search",
     "simulate": "simulation.generator",
 }
@@ -49,6 +50,7 @@ __all__ = [
     "participants_for_events",
     "per_protocol_power",
     "rank",
+    "run",
     "sample_size",
     "simulate",
 ]
@@ -56,6 +58,7 @@ __all__ = [
 if TYPE_CHECKING:
     from seqdesign.characteristics.per_protocol import per_protocol_power
     from seqdesign.characteristics.ranking import rank
+    from seqdesign.cli.calling import run
     from seqdesign.interim.look import InterimLook, interim_look
     from seqdesign.monitoring.censoring import censor
     from seqdesign.monitoring.engine import monitor
