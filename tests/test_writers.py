@@ -18,6 +18,7 @@ from PIL import Image
 from seqdesign.report.content import Grid
 from seqdesign.report.document import (
     Appendix,
+    Contents,
     Document,
     Heading,
     Listing,
@@ -62,7 +63,9 @@ def sample():
         Heading("A trial", 0),
         item("By simulation", "byline"),
         item("The looks are never reached.", "caution"),
+        Contents(),
         Heading("1. Design"),
+        Paragraph([Span("Table A1", link="#table-A1")]),
         Terms([("Arms", ["Placebo and vaccine."]), ("Looks", ["At 50 events.", "At 80."])]),
         Paragraph([Span("See "), Span("this", link="https://example.org/?a&b"), Span("!", True)]),
         *(item("one"), item("within", "bullet", 1), item("two"), item("Between.", "body")),
@@ -136,6 +139,11 @@ def test_word_has_real_tables_with_numbered_captions(tmp_path):
     assert fields == ["Figure", "Table", "Table", "Table_A", "Table_A", "Table_A", "Figure_A"]
     assert "".join(captions[3].xpath(".//w:t/text()")) == "Table A1. long"
     assert file.element.xpath("//wp:docPr/@descr") == ["Power.", "Tall."]
+    links = {
+        link.fragment: link.text for p in file.paragraphs for link in p.hyperlinks if link.fragment
+    }
+    assert list(links.values()) == ["1. Design", "Appendix", "Table A1"]
+    assert set(links) <= set(file.element.xpath("//w:bookmarkStart/@w:name"))
     assert "checksums" not in file.element.xml
 
 

@@ -20,6 +20,7 @@ from seqdesign.report.columns import Column, columns_of, fitted, least_width
 from seqdesign.report.content import Grid
 from seqdesign.report.document import (
     Block,
+    Contents,
     Document,
     Heading,
     Listing,
@@ -77,6 +78,10 @@ def _field(instruction: str, shown: str) -> str:
     return f'<w:fldSimple w:instr=" {instruction} "><w:r><w:t>{shown}</w:t></w:r></w:fldSimple>'
 
 
+def _link(bookmark: str, runs: str) -> str:
+    return f'<w:hyperlink w:anchor="{bookmark}">{runs}</w:hyperlink>'
+
+
 class _Writer:
     def __init__(self, template: bytes | None) -> None:
         self.file = opened(template)
@@ -85,9 +90,11 @@ class _Writer:
         self.points = {size: self.styles.points(f"Table Text{size}") for size in ("", SMALL)}
         self.ids = count(10_001)  # above those of the pictures in a template's header
         self.lists: dict[int, str] = {}  # the numbered list that is open at each depth
+        self.contents: list[Heading] = []
         self.new_page = self.after_table = False
 
     def write(self, document: Document) -> None:
+        self.contents = document.contents()
         xml = "".join(xml for pair in document.labelled() for xml in self._block(*pair))
         if self.after_table or not xml:
             xml += self._paragraph("Normal", "")
@@ -104,7 +111,14 @@ class _Writer:
                 style = f"heading {min(level, HEADING_LEVELS)}" if level > 0 else "Title"
                 if self.styles.is_numbered(style):
                     text = re.sub(r"^\d+\. ", "", text)
-                yield self._paragraph(style, self._run(text))
+                places = [k for k, heading in enumerate(self.contents, 1) if heading is block]
+                runs = self._run(text)
+                yield self._paragraph(
+                    style, self._marked(f"section_{places[0]}", runs) if places else runs
+                )
+            case Contents():
+                for k, heading in enumerate(self.contents, 1):
+                    yield self._paragraph("toc 1", _link(f"section_{k}", self._run(heading.text)))
             case Paragraph(spans, role, depth):
                 runs = "".join(map(self._span, spans))
                 if role in _ROLES:
@@ -145,6 +159,8 @@ class _Writer:
         if _WEB_ADDRESS.fullmatch(span.link):
             key = self.file.part.relate_to(span.link, RELATIONSHIP_TYPE.HYPERLINK, is_external=True)
             return f'<w:hyperlink r:id="{key}">{self._run(span.text, "Hyperlink")}</w:hyperlink>'
+        if re.fullmatch(r"#(table|figure)-A?[0-9]+", span.link):
+            return _link(span.link[1:].replace("-", "_"), self._run(span.text))
         stress = ("", "Emphasis", "Strong", "Intense Emphasis")[2 * span.bold + span.italic]
         return self._run(span.text, "HTML Code" if span.code else stress)
 
@@ -160,8 +176,12 @@ class _Writer:
         letter = label.rstrip("0123456789")
         sequence = f"{kind}_{letter}" if letter else kind
         number = _field(rf"SEQ {sequence} \* ARABIC", label.removeprefix(letter))
-        runs = self._run(f"{kind} {letter}") + number + self._run(f". {text}")
-        return self._paragraph("caption", runs, keep=kind == "Table")
+        name = self._marked(f"{kind.lower()}_{label}", self._run(f"{kind} {letter}") + number)
+        return self._paragraph("caption", name + self._run(f". {text}"), keep=kind == "Table")
+
+    def _marked(self, name: str, runs: str) -> str:
+        key = f'w:id="{next(self.ids)}"'
+        return f'<w:bookmarkStart {key} w:name="{name}"/>{runs}<w:bookmarkEnd {key}/>'
 
     def _picture(self, picture: Picture) -> str:
         key, image = self.file.part.get_or_add_image(io.BytesIO(picture.png))

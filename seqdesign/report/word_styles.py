@@ -79,6 +79,7 @@ STYLES = {
         for depth in range(LIST_LEVELS)
     },
     "caption": Style("Normal", "<w:keepLines/>" + _spacing(10, 5), _size(9.5)),
+    "toc 1": Style("Normal", _spacing(0, 2)),
     "footer": Style("Normal", _spacing(0, 0) + _CENTRE, _GREY + _size(9)),
     "Caution": Style(
         "Normal",
