@@ -13,7 +13,7 @@ _HOMES = {
     "Caution": "spec.faults",
     "InterimLook": "interim.look",
     "Outcomes": "monitoring.outcomes",
-    "Results": "store.results",
+    "Results": "results",
     "Scenario": "spec.scenario",
     "Study": "spec.study",
     "StudyError": "spec.faults",
@@ -23,12 +23,13 @@ _HOMES = {
     "interim_look": "interim.look",
     "load_study": "store.study_files",
     "monitor": "monitoring.engine",
-    "open_results": "store.results",
+    "open_results": "results",
     "participants_for_events": "sizing.accrual",
     "per_protocol_power": "characteristics.per_protocol",
     "rank": "characteristics.ranking",
     "run": "cli.calling",
     "sample_size": "sizing.search",
+    "show": "notebook.showing",
     "simulate": "simulation.generator",
 }
 
@@ -52,6 +53,7 @@ __all__ = [
     "rank",
     "run",
     "sample_size",
+    "show",
     "simulate",
 ]
 
@@ -63,14 +65,15 @@ if TYPE_CHECKING:
     from seqdesign.monitoring.censoring import censor
     from seqdesign.monitoring.engine import monitor
     from seqdesign.monitoring.outcomes import Outcomes
+    from seqdesign.notebook.showing import show
     from seqdesign.planning.table import boundaries
+    from seqdesign.results import Results, open_results
     from seqdesign.simulation.generator import simulate
     from seqdesign.sizing.accrual import participants_for_events
     from seqdesign.sizing.search import sample_size
     from seqdesign.spec.faults import Caution, StudyError
     from seqdesign.spec.scenario import Scenario
     from seqdesign.spec.study import Study
-    from seqdesign.store.results import Results, open_results
     from seqdesign.store.study_files import load_study
     from seqdesign.trials import Trials
 

@@ -199,7 +199,7 @@ def test_config_reaches_the_results_and_a_value_that_the_grid_overrides_is_cauti
     done = command(folder, "run", "study.yaml", *changes)
     caution = "trial.ve: is set in the config, but the grid's trial.ve replaces it"
     assert done.output.count(f"Warning: {caution}") == 1
-    assert caution.replace("'", "&#x27;") in (folder / "results/007/report.html").read_text()
+    assert caution.replace("'", "&#39;") in (folder / "results/007/report.html").read_text()
     assert main_table(folder, "007") == main_table(folder)
     assert "title" not in provenance(folder, "007")["study"]
     assert caution in seqdesign.load_study(folder / "results/007/provenance.json").notes[0]

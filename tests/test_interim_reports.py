@@ -4,6 +4,7 @@ import json
 import re
 import shutil
 
+import docx
 import numpy as np
 import pandas as pd
 from builders import ROOT, write
@@ -54,6 +55,11 @@ def test_permuting_the_arms_changes_nothing_outside_closed(tmp_path):
     assert seen[0] == seen[1]
     assert f"{LOOK}/open/tables/forecast.csv" in seen[0][0]
     assert closed == [True, False]
+    for side in ("open", "closed"):
+        [section] = docx.Document(tmp_path / LOOK / side / "report.docx").sections
+        footer = " ".join(paragraph.text for paragraph in section.footer.paragraphs)
+        assert ("Confidential" in footer) == (side == "closed")
+        assert list((tmp_path / LOOK / side).glob("tables/*.tex"))
     line = (
         "- "
         f"{{date: 2021-12-01, events: {(TRIAL['event'] * (TRIAL['exit'] <= '2021-12-01')).sum()}}}"
@@ -63,7 +69,7 @@ def test_permuting_the_arms_changes_nothing_outside_closed(tmp_path):
 
     # Other data for the same date keep the record that is there, and need no other open report.
     before = checksums(tmp_path / LOOK / "closed", "[!.j]*/*") | checksums(
-        tmp_path / LOOK / "closed", "*.[hj]*"
+        tmp_path / LOOK / "closed", "[!.]*.[dhj]*"
     )
     assert run(tmp_path, TRIAL).jobs == {"closed_report": 1, "interim": 1}
     [kept] = (tmp_path / LOOK / "closed/superseded").iterdir()

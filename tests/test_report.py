@@ -10,6 +10,8 @@ from builders import ROOT, changed, write
 from running import STUDY, command
 
 import seqdesign
+from seqdesign.notebook.parts import NAMES
+from seqdesign.report.outline import SECTIONS
 
 HOSTILE = """=1+1 <script>alert("x")</script> {y} {{7*7}} $a^$ $(touch pwned) `id` ../z it's"""
 
@@ -33,12 +35,11 @@ def test_the_report_is_one_file_with_no_code_and_no_network(finished):
     assert not page.tags & {"script", "link", "iframe", "pre", "code"}
     assert all(link.startswith(("data:image/png", "#")) for link in page.links)
     assert not re.search(r"import |url\(|https?:|\bnan\b", page.text)
-    order = "The design|Main findings|1. Outcomes|Per-protocol power by|Comparing|Provenance"
-    assert all(part.removesuffix(" by") in page.text for part in order.split("|"))
+    assert re.search("Main findings.*Contents.*The design.*Comparing.*Provenance", page.text, re.S)
     figures = {path.name for path in (finished / "results/small/figures").iterdir()}
     assert len(figures) == 2 * sum(link.startswith("data:") for link in page.links)
     notebook = nbformat.read(finished / "results/small/report.ipynb", 4)
-    assert notebook.metadata.papermill.parameters == {"results": "."}
+    assert notebook.metadata.papermill.parameters == {"folder": "."}
 
 
 def test_the_notebook_runs_on_this_python_whatever_kernel_the_user_has(folder):
@@ -115,8 +116,12 @@ def test_an_error_in_an_action_names_its_line_and_says_how_to_replay_it(tmp_path
     assert (refused.status, "'lable'" in refused.output) == (2, True)
 
 
-def test_the_committed_notebook_has_no_outputs():
-    assert not any(c.outputs for c in nbformat.read(ROOT / "notebooks/report.ipynb", 4).cells)
+def test_the_committed_notebook_has_every_section_and_no_outputs():
+    cells = nbformat.read(ROOT / "notebooks/report.ipynb", 4).cells
+    assert not any(cell.get("outputs") for cell in cells)
+    headings = [cell.source.removeprefix("## ") for cell in cells if cell.cell_type == "markdown"]
+    assert headings == ["The design", *SECTIONS.values(), "Provenance"]
+    assert re.findall(r'section\("(\w+)"', "".join(cell.source for cell in cells)) == list(NAMES)
 
 
 def test_degenerate_designs_reach_the_report_with_every_trial(tmp_path):

@@ -62,7 +62,7 @@ def test_stored_results_equal_those_of_the_plain_functions(finished, monkeypatch
 def test_provenance_has_every_outputs_checksum_and_inputs(finished):
     record = provenance(finished)
     outputs = {path: value for job in record["jobs"] for path, value in job["outputs"].items()}
-    kinds = (".parquet", ".csv", ".png", ".pdf", ".html", ".ipynb")
+    kinds = (".parquet", ".csv", ".png", ".pdf", ".html", ".ipynb", ".docx", ".tex")
     made = (path for path in (finished / "results").rglob("*") if path.suffix in kinds)
     assert outputs == {
         str(path.relative_to(finished)): hashlib.sha256(path.read_bytes()).hexdigest()
@@ -77,7 +77,7 @@ def test_provenance_has_every_outputs_checksum_and_inputs(finished):
 
     page = (finished / "results/small/report.html").read_text()
     assert record["code"]["source"] in page
-    assert all(value in page for path, value in outputs.items() if "/report." not in path)
+    assert all(value in page for job in record["jobs"][:-1] for value in job["outputs"].values())
     assert str(finished) not in json.dumps(record) + page
 
 

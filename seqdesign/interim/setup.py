@@ -65,8 +65,10 @@ def the_trial(study: Study) -> tuple[Study, Data]:
     if len(data.arms) not in (0, n_arms := len(scenario.trial.sizes)):
         advice = f"needs one name for each of the design's {n_arms} arms, the control first."
         raise StudyError([Fault("data.arms", advice, shown(data.arms))])
-    heading = study.heading.model_copy(update={"data": None, "grid": {}, "published": None})
-    return Study(heading, (scenario,), ({},), notes=study.notes), data
+    unused: dict[str, Any] = {"data": None, "grid": {}, "published": None, "notebook": None}
+    heading = study.heading.model_copy(update=unused)
+    files = {name: text for name, text in study.files.items() if name == heading.word_template}
+    return Study(heading, (scenario,), ({},), files, study.notes), data
 
 
 def _scenario(study: Study, data: Data) -> Scenario:

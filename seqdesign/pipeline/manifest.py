@@ -4,7 +4,9 @@ from typing import Any
 
 from seqdesign.pipeline.plan import Plan
 from seqdesign.pipeline.products import STEPS
-from seqdesign.pipeline.step import NOTEBOOK, PAGE
+from seqdesign.report.pages import TEMPLATES
+from seqdesign.store.attachments import FOR_THE_REPORT
+from seqdesign.store.home import NOTEBOOK
 from seqdesign.store.keys import checksum, code_key, digest
 from seqdesign.store.versions import package_versions
 
@@ -15,11 +17,14 @@ def step_code() -> dict[str, str]:
 
 def step_keys(plan: Plan) -> dict[str, str]:
     study, code = plan.study.resolved(), step_code()
-    results = {key: value for key, value in study.items() if key not in ("title", "shard_size")}
-    read = [results, list(study["grid"]), dict(plan.study.files), plan.study.notes]
+    unread = ("title", "shard_size", *FOR_THE_REPORT)
+    results = {key: value for key, value in study.items() if key not in unread}
+    files = dict(plan.study.files)
+    own = [files.pop(study.get(key, ""), None) for key in FOR_THE_REPORT]
+    read = [results, list(study["grid"]), files, plan.study.notes]
     keys = {"tables": digest([read, stage_keys(plan), code["tables"]])}
     keys["figures"] = digest([keys["tables"], code["figures"]])
-    layout = [checksum(NOTEBOOK), checksum(PAGE), code["report"]]
+    layout = [own, *map(checksum, (NOTEBOOK, *sorted(TEMPLATES.glob("*.j2")))), code["report"]]
     keys["report"] = digest([keys["figures"], study, package_versions(), layout])
     return keys
 

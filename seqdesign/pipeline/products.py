@@ -19,7 +19,7 @@ from pathlib import Path
 from typing import Any
 
 from seqdesign.store.atomic import PARTIAL, write_text
-from seqdesign.store.formats import PROVENANCE_FILE, STATE, SUMMARY
+from seqdesign.store.formats import DRAFT, PROVENANCE_FILE, STATE, SUMMARY
 from seqdesign.store.keys import checksum
 from seqdesign.store.versions import package_versions
 
@@ -77,12 +77,17 @@ class Products:
                 shutil.move(path, self.folder / name)
         write_text(self.receipt(step, key), json.dumps({"packages": package_versions()}))
 
+    def distrust(self, step: str) -> None:
+        """Have the next run repeat a step, whatever its key."""
+        for receipt in (self.folder / STATE).glob(f"{step}.*.done"):
+            receipt.unlink()
+
     def retire(self, step: str) -> dict[str, Any]:
         """Remove the files of a step and of those after it. Returns the rest of the ledger."""
         ending, ledger = STEPS[STEPS.index(step) :], self._ledger()
         for later in reversed(ending):
-            for receipt in (self.folder / STATE).glob(f"{later}.*.done"):
-                receipt.unlink()
+            self.distrust(later)
+        (self.folder / DRAFT).unlink(missing_ok=True)
         for name, (owner, value) in ledger.items():
             if owner in ending and name != PROVENANCE_FILE:
                 self._discard(name, value)

@@ -4,11 +4,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from seqdesign.store.home import HOME
-
-NOTEBOOK = HOME / "notebooks" / "report.ipynb"
-PAGE = HOME / "notebooks" / "page.html.j2"
-
 
 @dataclass(frozen=True)
 class Step:

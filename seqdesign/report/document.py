@@ -54,6 +54,7 @@ class Picture:
     caption: str = ""
     name: str = ""
     inches: float = 6.7  # its width as drawn
+    pdf: bytes = b""  # only of one that a notebook drew, which is not yet in figures/
 
 
 @dataclass

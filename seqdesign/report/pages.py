@@ -1,156 +1,107 @@
-"""The report as HTML. The notebook shows each part in turn."""
+"""A report as HTML. The markup is all in ``templates/``, which escape every text."""
 
 import base64
-import json
-from collections.abc import Iterable
-from dataclasses import dataclass
-from html import escape
-from itertools import count
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import yaml
+from seqdesign.report.content import Grid
+from seqdesign.report.document import Block, Document, Listing, Paragraph, Span
+from seqdesign.report.layout import is_long
 
-from seqdesign.report.content import Content, Figure, Grid, Section
-from seqdesign.store.formats import CONTENT, DRAFT
+if TYPE_CHECKING:
+    import jinja2
+
+TEMPLATES = Path(__file__).with_name("templates")
 
 _FOLDED_ABOVE = 24  # rows; a longer table of few columns is set in two halves, side by side
-_UNBROKEN_UP_TO = 24  # characters in a row's name
+_UNBROKEN_UP_TO = 24  # characters in a cell
+
+_Row = list[tuple[str, str]]  # each cell's text and class
 
 
-@dataclass(frozen=True)
-class Html:
-    text: str
+@dataclass
+class Items:
+    """A list. Each item has its text, and any lists within it."""
 
-    def _repr_html_(self) -> str:
-        # These classes keep Jupyter from reading a user's dollar signs as mathematics.
-        return f'<div class="tex2jax_ignore mathjax_ignore">{self.text}</div>'
-
-    def __repr__(self) -> str:
-        return "<part of the report>"
+    numbered: bool
+    items: list[tuple[list[Span], list["Items"]]] = field(default_factory=list)
 
 
-def _tag(name: str, text: str) -> str:
-    return f"<{name}>{escape(text)}</{name}>"
+def as_page(document: Document) -> str:
+    contents = document.contents()
+    numbers = {id(heading): str(k) for k, heading in enumerate(contents, start=1)}
+    labelled = ((block, numbers.get(id(block), label)) for block, label in document.labelled())
+    about = {"title": document.title, "footer": document.footer, "contents": contents}
+    return _render("page", blocks=_gathered(labelled), **about)
 
 
-def bullets(items: Iterable[str]) -> str:
-    return f"<ul>{''.join(_tag('li', item) for item in items)}</ul>"
+def as_output(blocks: Iterable[Block]) -> str:
+    """For a notebook's cell, where nothing is numbered yet."""
+    return _render("output", blocks=_gathered((block, "") for block in blocks))
 
 
-class Report:
-    """The parts of the report on the results in ``folder``."""
-
-    def __init__(self, folder: str) -> None:
-        self.folder = Path(folder)
-        self.content = Content.load(self.folder / CONTENT)
-        self.record = json.loads((self.folder / DRAFT).read_bytes())
-
-    def opening(self) -> Html:
-        study, sections = self.record["study"], self.content.sections
-        titles = [*(section.title for section in sections), "Provenance"]
-        links = "".join(
-            f'<li><a href="#section-{k}">{escape(title)}</a></li>'
-            for k, title in enumerate(titles, 1)
-        )
-        design = "".join(
-            f"{_tag('dt', topic)}<dd>{escape(texts[0]) if len(texts) == 1 else bullets(texts)}</dd>"
-            for topic, texts in self.content.design
-        )
-        cautions = f'<div class="cautions"><h2>Cautions</h2>{bullets(self.content.cautions)}</div>'
-        return Html(
-            f"{_tag('h1', study.get('title') or study['name'])}"
-            f'<p class="byline">Operating characteristics by simulation, '
-            f"{escape(self.record['created'][:10])}</p>"
-            f"{cautions if self.content.cautions else ''}"
-            f"<h2>The design</h2><dl>{design}</dl>"
-            f"<h2>Main findings</h2>{bullets(self.content.findings)}"
-            f"<nav><h2>Contents</h2><ol>{links}</ol></nav>"
-        )
-
-    def results(self) -> Html:
-        tables, figures = count(1), count(1)
-
-        def section(position: int, part: Section) -> Iterable[str]:
-            yield f'<h2 id="section-{position}">{position}. {escape(part.title)}</h2>'
-            yield from (_tag("p", paragraph) for paragraph in part.paragraphs)
-            for exhibit in part.exhibits:
-                yield from (self._figure(next(figures), figure) for figure in exhibit.figures)
-                yield from (_table(next(tables), grid) for grid in exhibit.grids)
-
-        numbered = enumerate(self.content.sections, start=1)
-        return Html("\n".join(html for k, part in numbered for html in section(k, part)))
-
-    def provenance(self) -> Html:
-        record, position = self.record, len(self.content.sections) + 1
-        code, seeds = record["code"], record["study"]["grid"].get("seed", [record["study"]["seed"]])
-        mixed = [name for name, versions in record["packages"].items() if ", " in versions]
-        facts = {
-            "Made": f"{record['created']} on {record['platform']}",
-            "Seed": ", ".join(map(str, seeds)),
-            "Code": f"seqdesign {code['version']}, source {code['source']}"
-            + (f", commit {code['commit']}" if code["commit"] else ""),
-            "Packages": ", ".join(
-                f"{name} {versions.replace(', ', ' and ')}"
-                for name, versions in record["packages"].items()
-            )
-            + (". The list of outputs below says which made each." if mixed else ""),
-            "To repeat": f"seqdesign run results/{record['study']['name']}/provenance.json",
-        }
-        study = yaml.safe_dump(
-            record["study"], sort_keys=False, default_flow_style=None, allow_unicode=True, width=96
-        )
-        return Html(
-            f'<h2 id="section-{position}">{position}. Provenance</h2>'
-            "<p>The file provenance.json, beside this report, holds all of this and the report’s "
-            "own checksum. The numbers behind every table and figure are in tables/.</p>"
-            f"<dl>{''.join(_tag('dt', key) + _tag('dd', text) for key, text in facts.items())}</dl>"
-            "<h3>The study, with its defaults filled in</h3>"
-            f'<div class="listing">{escape(study)}</div>'
-            "<details><summary>Each output’s checksum and inputs</summary>"
-            f"{_outputs(record['jobs'], mixed)}</details>"
-        )
-
-    def _figure(self, position: int, figure: Figure) -> str:
-        image = base64.b64encode((self.folder / "figures" / f"{figure.name}.png").read_bytes())
-        return (
-            f'<figure><img alt="{escape(figure.caption)}" '
-            f'src="data:image/png;base64,{image.decode()}">'
-            f"<figcaption><b>Figure {position}.</b> {escape(figure.caption)}</figcaption></figure>"
-        )
+def as_frame(page: str) -> str:
+    return _render("frame", page=page)
 
 
-def _table(position: int, grid: Grid) -> str:
+def _render(name: str, **values: Any) -> str:
+    return _environment().get_template(f"{name}.html.j2").render(values)
+
+
+@cache
+def _environment() -> "jinja2.Environment":
+    import jinja2
+
+    loader = jinja2.FileSystemLoader(TEMPLATES)
+    environment = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True)
+    environment.filters["cells"] = _cells
+    environment.filters["base64"] = lambda data: base64.b64encode(data).decode()
+    environment.filters["css"] = lambda text: re.sub(r"\W", lambda c: f"\\{ord(c[0]):06x}", text)
+    environment.tests["long"] = is_long
+    environment.tests["narrow"] = _is_narrow
+    environment.tests["followable"] = lambda link: bool(re.match("#|https?:|mailto:", link))
+    return environment
+
+
+def _gathered(labelled: Iterable[tuple[Block, str]]) -> Iterator[tuple[str, Any, str]]:
+    """Each block's kind, the block and its number, with the items of a list as one block."""
+    blocks: list[tuple[Any, str]] = []
+    for block, label in labelled:
+        if not (isinstance(block, Paragraph) and block.role in ("bullet", "number")):
+            blocks.append((block, label))
+            continue
+        lists = [blocks.pop()[0]] if blocks and isinstance(blocks[-1][0], Items) else []
+        within, numbered = lists, block.role == "number"
+        for _ in range(block.depth):
+            within = within[-1].items[-1][1] if within else within
+        if not within or within[-1].numbered != numbered:
+            within.append(Items(numbered))
+        within[-1].items.append((block.spans, []))
+        blocks += [(items, "") for items in lists]
+    return ((type(block).__name__, block, label) for block, label in blocks)
+
+
+def _is_narrow(listing: Listing) -> bool:
+    """Whether it has so many short lines that it is better set in columns."""
+    lengths = sorted(map(len, listing.text.splitlines()))
+    return len(lengths) > 40 and lengths[len(lengths) * 4 // 5] <= 40
+
+
+def _cells(grid: Grid) -> tuple[_Row, list[_Row]]:
     header, rows, width = grid.header, grid.rows, len(grid.header)
-    if len(rows) > _FOLDED_ABOVE and width <= 3 and grid.stub < width:
+    if len(rows) > _FOLDED_ABOVE and grid.stub < width <= 3:
         half = (len(rows) + 1) // 2
         right = [*rows[half:], [""] * width]
         header, rows = header * 2, [a + b for a, b in zip(rows[:half], right, strict=False)]
 
-    def line(tag: str, cells: list[str]) -> str:
-        def cell(position: int, text: str) -> str:
-            kind = "stub" if len(text) <= _UNBROKEN_UP_TO else "stub wide"
-            attribute = f' class="{kind}"' if position % width < grid.stub else ""
-            attribute = ' class="stub wide"' if grid.noted and position == width - 1 else attribute
-            return f"<{tag}{attribute}>{escape(text)}</{tag}>"
+    def look(position: int, text: str) -> str:
+        if grid.noted and position == width - 1:
+            return "stub wide"
+        return ("stub " * (position < grid.stub) + "wide" * (len(text) > _UNBROKEN_UP_TO)).strip()
 
-        return f"<tr>{''.join(cell(position, text) for position, text in enumerate(cells))}</tr>"
-
-    return (
-        f'<div class="table{" long" if len(rows) > 36 else ""}"><table>'
-        f"<caption><b>Table {position}.</b> {escape(grid.caption)}</caption>"
-        f"<thead>{line('th', header)}</thead>"
-        f"<tbody>{''.join(line('td', row) for row in rows)}</tbody></table></div>"
-    )
-
-
-def _outputs(jobs: list[dict[str, Any]], mixed: list[str]) -> str:
-    """``mixed`` are the packages whose version was not the same for every job."""
-    lines = []
-    for job in jobs:
-        inputs = job["inputs"]
-        reads = ", ".join(inputs) if len(inputs) <= 3 else f"{len(inputs)} files listed above"
-        code = ", ".join([job["code"], *(f"{name} {job['packages'].get(name)}" for name in mixed)])
-        lines.append(f"{job['rule']} (code {code}), from {reads or 'the study alone'}:")
-        lines += [f"  {path}  sha256 {value}" for path, value in job["outputs"].items()]
-    return f'<div class="listing">{escape(chr(10).join(lines))}</div>'
+    first, *rest = ([(t, look(k % width, t)) for k, t in enumerate(row)] for row in (header, *rows))
+    return first, rest

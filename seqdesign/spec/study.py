@@ -48,6 +48,14 @@ class Heading(Model):
         description="How many simulated trials each published probability comes from; or "
         "`exact`, or `calculated`.",
     )
+    notebook: Text | None = Field(
+        None,
+        description="Your own notebook for the report, from `seqdesign init --notebook`. It is "
+        "code, and it is run. Files that it reads are not tracked.",
+    )
+    word_template: Text | None = Field(
+        None, description="A .docx or .dotx file whose styles and page setup report.docx takes."
+    )
     shard_size: TrialCount | None = Field(
         None, description="Trials in one job. It never changes a result."
     )

@@ -15,7 +15,7 @@ PROVENANCE_FILE = "provenance.json"
 STATE = ".state"
 SUMMARY = f"{STATE}/summary.txt"
 CONTENT = f"{STATE}/content.json"
-DRAFT = f"{STATE}/provenance.json"  # all but the report itself, which shows it
+DRAFT = f"{STATE}/provenance.json"  # all but the report itself; there only until that is made
 
 
 class DamagedFileError(ValueError):

@@ -5,3 +5,4 @@ from pathlib import Path
 PACKAGE = Path(__file__).resolve().parents[1]
 HOME = PACKAGE / "_home" if (PACKAGE / "_home").is_dir() else PACKAGE.parent
 EXAMPLES = HOME / "config"
+NOTEBOOK = HOME / "notebooks" / "report.ipynb"

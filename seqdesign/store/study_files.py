@@ -14,6 +14,7 @@ from seqdesign.spec.document import Reading
 from seqdesign.spec.faults import Caution, Fault, StudyError, shown
 from seqdesign.spec.published import published_cautions
 from seqdesign.spec.study import Study, build_study
+from seqdesign.store.attachments import FOR_THE_REPORT, attached
 from seqdesign.store.formats import PROVENANCE, check_version
 from seqdesign.store.home import EXAMPLES
 
@@ -115,6 +116,13 @@ def _build(reading: Reading, folder: Path, name: str, embedded: Mapping[str, str
         except StudyError as error:
             faults.append(Fault(key, f"{error} Paths start at the study file.", shown(file)))
 
+    def attach_for_report(key: str, file: str | None) -> None:
+        if file:
+            try:
+                files[file] = attached(key, folder / file, embedded.get(file))
+            except StudyError as error:
+                faults.append(Fault(key, str(error), shown(file)))
+
     if isinstance(data, Mapping):
         attach("published", data.get("published"))
     try:
@@ -122,6 +130,8 @@ def _build(reading: Reading, folder: Path, name: str, embedded: Mapping[str, str
     except StudyError as error:
         raise _refusal(reading, [*faults, *error.faults]) from None
     attach("published", study.heading.published)
+    for key in FOR_THE_REPORT:
+        attach_for_report(key, getattr(study.heading, key))
     for scenario in study.scenarios if study.is_adaptive else ():
         attach("adaptive.file", scenario.adaptive.file)
     if faults or reading.faults:

@@ -38,13 +38,14 @@ rule figures:
 
 
 rule report:
-    """Run the notebook, render it, and record the provenance."""
+    """Run the notebook, write it as HTML, Word and LaTeX, and record the provenance."""
     input:
         RUN.receipt("figures"),
         RUN.cached,
     output:
         RUN.receipt("report"),
         update(report(f"{FOLDER}/report.html", category="Results")),
+        update(f"{FOLDER}/report.docx"),
         update(f"{FOLDER}/report.ipynb"),
     log:
         f"{FOLDER}/logs/report.log",

@@ -17,15 +17,16 @@ from filelock import FileLock
 
 from seqdesign.interim.clock import folder_name
 from seqdesign.interim.setup import Setup
-from seqdesign.pipeline.step import PAGE
+from seqdesign.report.pages import TEMPLATES
 from seqdesign.store import provenance
 from seqdesign.store.atomic import PARTIAL, write_text
+from seqdesign.store.attachments import word_template
 from seqdesign.store.formats import PROVENANCE_FILE
 from seqdesign.store.keys import checksum, code_key, digest
 from seqdesign.store.versions import package_versions
 
 _FORMAT, _VERSION = "seqdesign-interim", 1
-_PARTS = (PROVENANCE_FILE, "report.html", "tables", "figures")
+_PARTS = (PROVENANCE_FILE, "report.html", "report.docx", "tables", "figures")
 
 
 def folder_of(setup: Setup, results: Path) -> Path:
@@ -38,7 +39,8 @@ def sides(setup: Setup) -> dict[str, Setup]:
 
 
 def _key(setup: Setup) -> str:
-    code = [code_key("interim.reports.filing"), checksum(PAGE), package_versions()]
+    layout = [dict(setup.study.files), *map(checksum, sorted(TEMPLATES.glob("*.j2")))]
+    code = [code_key("interim.reports.filing"), layout, package_versions()]
     return digest([setup.described(), setup.study.notes, code])
 
 
@@ -110,9 +112,10 @@ def _make(setup: Setup, folder: Path, staging: Path) -> None:
     # These load Matplotlib, which a look that is already filed does not need.
     from seqdesign.interim.reports.closed import closed_content
     from seqdesign.interim.reports.open import open_content
-    from seqdesign.interim.reports.page import LookReport
+    from seqdesign.interim.reports.page import look_document
     from seqdesign.report.drawing import draw
     from seqdesign.report.text import to_csv
+    from seqdesign.report.writing import write_report
 
     readers = {name: metadata.version(name) for name in ("python-calamine", "pyreadstat")}
     record = provenance.new_record(
@@ -136,7 +139,8 @@ def _make(setup: Setup, folder: Path, staging: Path) -> None:
         draw(
             figure, {kind: staging / "figures" / f"{figure.name}.{kind}" for kind in ("png", "pdf")}
         )
-    write_text(staging / "report.html", LookReport(staging, content, record, lines).page())
+    template = word_template(setup.study.resolved(), setup.study.files)
+    write_report(look_document(staging, content, record, lines), staging, template)
     made = sorted(path for path in staging.rglob("*") if path.is_file())
     record["outputs"] = {path.relative_to(staging).as_posix(): checksum(path) for path in made}
     write_text(staging / PROVENANCE_FILE, json.dumps(record, indent=1) + "\n")
