@@ -55,11 +55,15 @@ def _parser() -> argparse.ArgumentParser:
     init.add_argument(
         "example",
         nargs="?",
-        default="quick",
         metavar="EXAMPLE",
         help="quick (the default), two_stage, event_driven, case_split, cove, c4591001, ensemble, "
         "three_to_one, interim, dose_selection, response_adaptive, vaccine_platform, seamless, "
         "reestimation or vaccine_crossover",
+    )
+    init.add_argument(
+        "--notebook",
+        action="store_true",
+        help="write a copy of the report's notebook to edit, for the example or a STUDY.yaml",
     )
     check = command("check", "validate a study, read its design back, and audit its plan")
     run = command("run", "simulate a study and build its report")
