@@ -3,7 +3,7 @@ STUDY ?= config/config.yaml
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: report test lint test-slurm calibrate bench docs stored pins
+.PHONY: report test lint test-slurm calibrate bench docs stored pins wheels
 
 report: .venv/installed
 	$(BIN)/python -m seqdesign run "$(STUDY)"
@@ -42,6 +42,17 @@ COMPILE := uv pip compile --quiet --universal --python-version 3.11 --no-header 
 pins:
 	$(COMPILE) pyproject.toml --group build -o requirements.txt
 	$(COMPILE) pyproject.toml --group dev --extra rdata -c requirements.txt -o requirements-dev.txt
+
+# Needs uv. Fails if a pin would have to be compiled. connection-pool, which Snakemake needs, has no
+# wheel, but is pure Python.
+PLATFORMS := x86_64-apple-darwin aarch64-apple-darwin x86_64-pc-windows-msvc x86_64-manylinux_2_28
+wheels:
+	@for platform in $(PLATFORMS); do for python in 3.11 3.12 3.13; do \
+	  echo "$$platform, Python $$python"; \
+	  uv pip compile --quiet pyproject.toml --constraint requirements.txt \
+	    --python-platform $$platform --python-version $$python \
+	    --only-binary :all: --no-binary connection-pool >/dev/null || exit 1; \
+	done; done
 
 .venv/installed: requirements.txt pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("seqdesign needs Python 3.11 or later. Name one: make PYTHON=python3.12")'
