@@ -1,8 +1,10 @@
 """``seqdesign run``: the packaged workflow, in this folder."""
 
 import io
+import os
 import re
 import sys
+import tempfile
 import threading
 from argparse import Namespace
 from collections.abc import Sequence
@@ -65,6 +67,7 @@ class Invocation:
         self.folder = Path(self.given.directory or "").absolute() / RESULTS / self._plan.study.name
 
     def run(self, watcher: Watcher) -> int:
+        _ensure_cache_folder()
         with watcher.watching():
             try:
                 succeeded = cli.args_to_api(self.given, self._parser)
@@ -99,6 +102,15 @@ def _parsed(words: list[str]) -> tuple[Any, Any]:
         raise SystemExit(format_exception_to_string(error)) from None
     finally:
         sys.stderr.write(re.sub(r"(?m)^Using workflow specific profile .*\n", "", said.getvalue()))
+
+
+def _ensure_cache_folder() -> None:
+    """Snakemake needs one in the user's home. This stands in, for numba and Matplotlib too."""
+    try:
+        os.makedirs(folder := get_appdirs().user_cache_dir, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        os.environ["XDG_CACHE_HOME"] = os.path.abspath(".snakemake/home")
 
 
 def _split(word: str) -> list[str]:
