@@ -10,6 +10,7 @@ from typing import Any
 
 from snakemake.exceptions import WorkflowError
 
+from seqdesign.console import spell_out
 from seqdesign.pipeline import manifest, resources, settings, workers
 from seqdesign.pipeline.job import CHANGED, Job
 from seqdesign.pipeline.plan import Plan, make_plan
@@ -28,6 +29,10 @@ class Run:
     def __init__(self, workflow: Any, config: Mapping[str, Any]) -> None:
         """Validate the study that Snakemake was given, or exit with status 2."""
         self._workflow = workflow
+        logs = (
+            getattr(handler, "stream", None) for handler in workflow.logger_manager.logfile_handlers
+        )
+        spell_out(sys.stdout, sys.stderr, *logs)
         # A module's `prefix` moves the rules' paths, and so the folder that they mean.
         results = Path(workflow.modifier.path_modifier.replace_prefix(f"{RESULTS}/"))
         with refusing():

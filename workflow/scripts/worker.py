@@ -14,6 +14,9 @@ def main(folder: str) -> None:
     bytes(30_000_000)
     if folder not in sys.path:
         sys.path.insert(0, folder)
+    from seqdesign.console import spell_out
+
+    spell_out(sys.stdout, sys.stderr)
 
     # A design's own code may print or read, and must not meet these two streams.
     jobs, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb", buffering=0)
