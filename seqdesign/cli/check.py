@@ -7,13 +7,13 @@ from pathlib import Path
 from seqdesign.cli.scenarios import chosen_scenario
 from seqdesign.pipeline import checks, resources
 from seqdesign.pipeline.plan import make_plan
+from seqdesign.pipeline.settings import Settings
 from seqdesign.report.text import printable
-from seqdesign.store.study_files import read_study
 from seqdesign.wording import plural, settings
 
 
 def main(options: Namespace) -> int:
-    study = read_study(options.study)
+    study = Settings(Path(options.study)).study()
     plan = make_plan(study)
     checks.check_study(study, options.study)
     checks.warn(checks.name_clash(plan.results / study.name, Path(options.study)))

@@ -51,7 +51,7 @@ def _answer(scenario: Scenario, options: Namespace) -> SampleSize | Accrual:
             "first, and then the participants who give it."
         )
     if not (options.events and options.by):
-        raise StudyError("Give both --events and --by, as in --events 110 --by '4 years'.")
+        raise StudyError('Give both --events and --by, as in --events 110 --by "4 years".')
     return participants_for_events(
         scenario, options.events, options.by, options.probability or 0.9, **shared
     )

@@ -1,6 +1,8 @@
 """Which study a Snakemake invocation is about, and what ``--config`` changes in it."""
 
 import json
+import locale
+import sys
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -8,9 +10,10 @@ from typing import Any
 from urllib.parse import quote, unquote
 
 from seqdesign.spec import document
-from seqdesign.spec.faults import Fault, StudyError, shown
+from seqdesign.spec.faults import Fault, StudyError, clash, shown
 from seqdesign.spec.study import Study
 from seqdesign.store.home import EXAMPLES
+from seqdesign.store.names import refused_by_windows
 from seqdesign.store.study_files import read_study
 
 _FILE = "study_file"
@@ -25,9 +28,11 @@ class Settings:
     notes: tuple[str, ...] = ()
 
     def study(self) -> Study:
+        study = read_study(self.source, self.changes) if self.source else read_study(self.changes)
+        if advice := _against_folder(study.name):
+            raise StudyError([clash("name", study.name, advice)], str(self.source or ""))
         if self.source is None:
-            return read_study(self.changes, {})
-        study = read_study(self.source, self.changes)
+            return study
         overridden = (
             f"{key}: is set in the config, but the grid's {varied} replaces it in every scenario. "
             f"Set grid.{varied} instead."
@@ -36,6 +41,20 @@ class Settings:
             if f"{key}.".startswith(f"{varied}.") or varied.startswith(f"{key}.")
         )
         return replace(study, notes=(*study.notes, *self.notes, *overridden))
+
+
+def _against_folder(name: str) -> str:
+    """Why a study's folder cannot have this name on this system, if it cannot."""
+    if sys.platform == "win32" and refused_by_windows(name):
+        return "cannot name a folder on Windows. Choose another name."
+    try:  # Snakemake writes its list of locked files in the system's encoding
+        name.encode(locale.getpreferredencoding(False))
+    except UnicodeEncodeError:
+        return (
+            "has letters that this system's encoding lacks. Move them to `title`, or set the "
+            "environment variable PYTHONUTF8 to 1."
+        )
+    return ""
 
 
 def packed(path: Path, entries: Sequence[str]) -> str:

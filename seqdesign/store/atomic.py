@@ -4,10 +4,11 @@ import errno
 import glob
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 PARTIAL = ".partial"
+_IN_USE = 32  # Windows' ERROR_SHARING_VIOLATION
 
 
 @contextmanager
@@ -15,7 +16,8 @@ def replacing(path: Path) -> Iterator[Path]:
     """Yield a temporary path, which takes the place of ``path`` if the block succeeds."""
     path.parent.mkdir(parents=True, exist_ok=True)
     for abandoned in path.parent.glob(f".{glob.escape(path.name)}.*{PARTIAL}"):
-        abandoned.unlink(missing_ok=True)
+        with suppress(OSError):  # Windows refuses while any program has it open
+            abandoned.unlink()
     temporary = path.with_name(f".{path.name}.{os.urandom(4).hex()}{PARTIAL}")
     try:
         yield temporary
@@ -35,5 +37,10 @@ def cannot_write(error: OSError) -> str:
             f"No room to write results ({os.strerror(error.errno or 0)}). Free some space: "
             "`seqdesign clean --remove` deletes unused results. Then run the same command again; "
             "finished work is kept."
+        )
+    if getattr(error, "winerror", None) == _IN_USE:
+        return (
+            f"{error.filename2 or error.filename} is open in another program, such as Word or "
+            "Excel. Close it, then run the same command again; finished work is kept."
         )
     return f"{error}. Mend that, then run the same command again; finished work is kept."

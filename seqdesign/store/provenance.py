@@ -33,7 +33,8 @@ def _commit() -> str | None:
     try:
         if (HOME / ".git").exists():
             command = ["git", "-C", str(HOME), "describe", "--always", "--dirty", "--abbrev=40"]
-            return subprocess.run(command, capture_output=True, text=True).stdout.strip() or None
+            said = subprocess.run(command, capture_output=True).stdout
+            return said.decode(errors="replace").strip() or None
         origin = metadata.distribution("seqdesign").read_text("direct_url.json")
         return json.loads(origin or "{}").get("vcs_info", {}).get("commit_id")
     except (OSError, metadata.PackageNotFoundError):
