@@ -75,8 +75,9 @@ def word_text(path):
 def rerun(path):
     saved = nbformat.read(path, 4)
     nbformat.validate(saved)
-    with execution.started(path.parent, path.parent) as kernel:
-        return NotebookClient(saved, km=kernel).execute()
+    # In an ordinary kernel, as Jupyter would.
+    place = {"metadata": {"path": path.parent}}
+    return NotebookClient(saved, resources=place, shutdown_kernel="immediate").execute()
 
 
 def images(notebook):
@@ -167,8 +168,10 @@ assert sys.path.index(os.path.dirname(os.__file__)) < 2, sys.path"""
     monkeypatch.delenv("PYTHONPATH", raising=False)
     environment.pop("PYTHONPATH", None)
     monkeypatch.setattr(execution, "_LONGEST_SOCKET", 0)  # as on Windows, over loopback ports
-    notebook_with("mine.ipynb", check)
+    examples = re.findall(r"```python\n(.*?)```", (ROOT / "docs/report.md").read_text(), re.DOTALL)
+    notebook_with("mine.ipynb", check, examples[-1])
     make_report(OWN)
+    assert (folder / "results/small/figures/notebook/my_power.pdf").exists()
     assert seqdesign.open_results("small").report().word == folder / "results/small/report.docx"
     assert dict(os.environ) == environment
 

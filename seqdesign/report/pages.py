@@ -93,7 +93,8 @@ def _is_narrow(listing: Listing) -> bool:
 
 def _cells(grid: Grid) -> tuple[_Row, list[_Row]]:
     header, rows, width = grid.header, grid.rows, len(grid.header)
-    if len(rows) > _FOLDED_ABOVE and grid.stub < width <= 3:
+    short = all(len(cell) <= _UNBROKEN_UP_TO for row in rows for cell in row)
+    if len(rows) > _FOLDED_ABOVE and grid.stub < width <= 3 and short:
         half = (len(rows) + 1) // 2
         right = [*rows[half:], [""] * width]
         header, rows = header * 2, [a + b for a, b in zip(rows[:half], right, strict=False)]
