@@ -33,12 +33,13 @@ def to_text(grid: Grid) -> str:
 
 
 def to_csv(rows: Sequence[Mapping[str, Any]]) -> str:
+    """Excel reads UTF-8 only after a byte order mark, so text that is not ASCII starts with one."""
     columns = list(dict.fromkeys(name for row in rows for name in row))
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(map(_cell, columns))
     writer.writerows([_cell(row.get(name)) for name in columns] for row in rows)
-    return text.getvalue()
+    return "\N{BYTE ORDER MARK}" * (not text.getvalue().isascii()) + text.getvalue()
 
 
 def _cell(value: Any) -> Any:
