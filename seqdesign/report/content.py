@@ -12,6 +12,13 @@ from pydantic import TypeAdapter
 
 from seqdesign.report.outline import SECTIONS
 
+# In a time line: a rate by period, a stage, lags, a span of tests, looks, or five percentiles.
+# Among paths: a trial's path, the ends of some, or a boundary.
+Role = Literal["", "rate", "stage", "lag", "span", "looks", "spread", "path", "end", "boundary"]
+Kind = Literal[
+    "curves", "boundary", "steps", "paths", "course", "dots", "ranges", "shares", "heat", "timeline"
+]
+
 
 @dataclass
 class Series:
@@ -21,6 +28,7 @@ class Series:
     x: list[float]
     y: list[float]
     error: list[float] = field(default_factory=list)  # half the width of each interval
+    role: Role = ""
 
 
 @dataclass
@@ -29,16 +37,19 @@ class Panel:
     series: list[Series]
     rows: list[str] = field(default_factory=list)  # labels down the side, where y is a row number
     marks: list[tuple[float, str]] = field(default_factory=list)  # labelled vertical lines
+    columns: list[str] = field(default_factory=list)  # of a heat map, where x is a column number
+    note: str = ""  # beside a lane of a time line
 
 
 @dataclass
 class Figure:
     name: str
     caption: str
-    kind: Literal["curves", "dots", "ranges", "boundary", "steps", "course"]
+    kind: Kind
     x_label: str
     y_label: str
     panels: list[Panel]
+    compact: bool = False  # for the first page
 
 
 @dataclass
