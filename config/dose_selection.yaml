@@ -9,6 +9,16 @@ adaptive:
   file: dose_selection.py       # beside this file
   function: design
   arguments: {select_at: 70}    # events at the interim look
+  time_unit: weeks
+  labels:                       # what the report calls the names in the code
+    medians: median times
+    first: interim look
+    final: final analysis
+    kept_high: high dose kept
+    rejected: efficacy shown
+    n_at_first: participants at the interim look
+    n_control: participants on control
+    n_kept: participants on the kept dose
 
 grid:                           # median time to event on the low and the high dose; 40 on control
   adaptive.arguments.medians: [[40, 40], [40, 58], [48, 58], [58, 58]]

@@ -7,6 +7,15 @@ n_trials: 2000
 
 adaptive:
   file: reestimation.py         # beside this file
+  time_unit: months
+  labels:                       # what the report calls the names in the code
+    hazard_ratio: true hazard ratio
+    interim: interim look
+    final: final analysis
+    active: no effect
+    raised: event target raised
+    events: events analysed
+    participants: participants enrolled
 
 grid:
   adaptive.arguments.hazard_ratio: [0.6, 0.7, 0.8, 1]

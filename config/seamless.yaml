@@ -7,6 +7,15 @@ n_trials: 2000
 
 adaptive:
   file: seamless.py             # beside this file
+  time_unit: weeks
+  labels:                       # what the report calls the names in the code
+    medians: median times
+    select: dose selection
+    interim: interim look
+    final: final analysis
+    dropped: dose dropped
+    low: no effect of the low dose
+    high: no effect of the high dose
 
 grid:                           # median time to event on the low and the high dose; 40 on control
   adaptive.arguments.medians: [[40, 40], [40, 46], [40, 58], [48, 58], [58, 58]]

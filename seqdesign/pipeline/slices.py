@@ -19,7 +19,7 @@ def stage_entries(study: Study, scenario: Scenario | AdaptiveScenario) -> dict[s
         entries[stage] = Entry(stage, parameters, keys, code_key(f"pipeline.stages.{stage}"))
 
     if isinstance(scenario, AdaptiveScenario):
-        design = scenario.adaptive.model_dump()
+        design = scenario.adaptive.model_dump(exclude={"labels", "time_unit"})
         add(
             "adaptive", (), {**design, "source": study.files[design["file"]], "seed": scenario.seed}
         )

@@ -20,6 +20,14 @@ class Adaptive(Model):
     arguments: dict[str, Any] = Field(
         default_factory=dict, description="Keyword arguments of that function."
     )
+    labels: dict[Text, Text] = Field(
+        default_factory=dict,
+        description="What the report calls each saved value, milestone, hypothesis or argument, "
+        "by its name in the code.",
+    )
+    time_unit: Text | None = Field(
+        None, description="The unit of the design's times, such as `months`, for the report."
+    )
 
     def _check_arguments(self) -> Iterator[Fault]:
         for name, value in self.arguments.items():
