@@ -105,6 +105,36 @@ def key_name(key: str) -> str:
     return f"{name} (weeks)" if _WEEKS.fullmatch(key) else name
 
 
+def label_of(study: Study, name: str) -> str:
+    """What an adaptive study calls an argument, a saved value, a milestone or a hypothesis."""
+    return study.scenarios[0].adaptive.labels.get(name, name)
+
+
+def title_of(study: Study, name: str) -> str:
+    """Its label as a heading. A name from the code stays as it is spelled."""
+    label = label_of(study, name)
+    return name if label == name else upper(label)
+
+
+def in_unit(study: Study, time: str) -> str:
+    """An adaptive study's time, with its unit if it names one."""
+    unit = study.scenarios[0].adaptive.time_unit
+    return f"{time} {unit}" if unit else time
+
+
+def key_title(study: Study, key: str) -> str:
+    name = key_name(key)
+    return title_of(study, name) if key.startswith("adaptive.arguments.") else name
+
+
+def key_words(study: Study, key: str) -> str:
+    """What comes before a key's value in a sentence."""
+    name = key_name(key)
+    if not key.startswith("adaptive.arguments."):
+        return lower(name)
+    return name if (label := label_of(study, name)) == name else f"{label} ="
+
+
 def setting(key: str, value: Any) -> str:
     if isinstance(value, list):
         parts = [setting(key, item) for item in value]
@@ -124,7 +154,7 @@ def setting(key: str, value: Any) -> str:
 def settings(study: Study, scenario: int, keys: Iterable[str] | None = None) -> str:
     """Such as "true VE 40%; control size 1,900"."""
     keys = study.settings[scenario] if keys is None else keys
-    parts = (f"{lower(key_name(k))} {setting(k, study.value(scenario, k))}" for k in keys)
+    parts = (f"{key_words(study, k)} {setting(k, study.value(scenario, k))}" for k in keys)
     return "; ".join(parts)
 
 
@@ -133,7 +163,8 @@ def lower(text: str) -> str:
 
 
 def upper(text: str) -> str:
-    return text if re.match(r"[^\W_]*_", text) else text[:1].upper() + text[1:]
+    """With a capital, unless its first word is such as ve_c or mRNA."""
+    return text if re.match(r"[^\W_]*_|[a-z]+[A-Z]", text) else text[:1].upper() + text[1:]
 
 
 def variants(study: Study, values: Sequence[Hashable]) -> list[tuple[int, str]]:

@@ -4,18 +4,19 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
 from scipy.special import bdtrc
 
 from seqdesign.adaptive.design import Design
-from seqdesign.adaptive.listener import replay
 from seqdesign.adaptive.loading import design_of
 from seqdesign.adaptive.summary import INFINITE
-from seqdesign.report import design_text
-from seqdesign.report.content import Content, Exhibit, Figure, Grid, Panel, Section, Series
-from seqdesign.report.exhibits import ERRORS, distributions, probabilities, probability_cell
+from seqdesign.report import adaptive_times, design_text
+from seqdesign.report.content import Content, Exhibit, Grid, Section
+from seqdesign.report.exhibits import ERRORS, Words, distributions, probabilities, probability_cell
 from seqdesign.report.lookup import Column, Lookup, Point
-from seqdesign.wording import NOTHING, chance, listed, number, percent, upper
+from seqdesign.report.power_curve import power_curve
+from seqdesign.spec.faults import suggestion
+from seqdesign.spec.study import Study
+from seqdesign.wording import chance, in_unit, label_of, listed, number, percent, title_of
 
 
 def content(data: Lookup) -> Content:
@@ -29,49 +30,92 @@ def content(data: Lookup) -> Content:
     ]
     numeric = {key[2] for key in data.distributions}
     chances = [
-        Column(f"{name}: {text}" if text else name, name, text)
+        Column(title_of(data.study, name) + f": {text}" * bool(text), name, text)
         for name in saved
         if name not in numeric
         for text in data.details(name)
     ]
     hypotheses = dict.fromkeys(name for design in designs for name in design.hypotheses)
-    rejections = [Column(f"Rejects {name}", f"rejected_{name}") for name in hypotheses]
-    topics = [(name, [words(design) for design in designs]) for name, words in _TOPICS.items()]
+    rejections = [
+        Column(f"Rejects {label_of(study, name)}", f"rejected_{name}") for name in hypotheses
+    ]
+    topics = [
+        (name, [words(study, design) for design in designs]) for name, words in _TOPICS.items()
+    ]
     topics = [(name, texts) for name, texts in topics if any(texts)]
     given = study.scenarios[0].adaptive
     code = ("Actions", [f"As written in {given.file}, whose text is kept in provenance.json."])
+    leading = [*rejections, *(column for column in chances if not column.detail)][:6]
+    last = len(designs) - 1
+    opening = [adaptive_times.design(data, designs[last], last)]
+    if shown := rejections[:6] or leading or chances[:6]:
+        what = "rejecting each null hypothesis" if rejections else "each saved result"
+        subject = f"Probability of {what}" if len(shown) > 1 else _subject(data, shown[0])
+        opening.append(power_curve(data, data.points(shown), shown, subject, last))
+    known = [
+        *saved,
+        *milestones,
+        *hypotheses,
+        *(n for s in study.scenarios for n in s.adaptive.arguments),
+    ]
     return Content(
         [*design_text.by_variant(study, topics), code, design_text.simulation(study)],
         [
             *_error_findings(data, designs),
-            *_findings(data, [*rejections, *(c for c in chances if not c.detail)][:6], milestones),
+            *_findings(data, leading, milestones),
         ],
         [
             _tests(data, designs, rejections),
             _saved(data, chances, [name for name in saved if name in numeric]),
-            _milestones(data, milestones),
-            _course(data, designs[-1], len(designs) - 1),
+            adaptive_times.section(data, milestones),
+            adaptive_times.course(data, designs[last], last),
         ],
+        list(_label_cautions(study, list(dict.fromkeys(known)))),
+        opening,
     )
 
 
-def _enrollment(design: Design) -> str:
-    plan = design.enrollment
+def _subject(data: Lookup, column: Column) -> str:
+    name = column.measure
+    if column.title.startswith("Rejects ") and name.startswith("rejected_"):
+        return f"Probability of rejecting “{label_of(data.study, name.removeprefix('rejected_'))}”"
+    return (
+        f"Probability of “{label_of(data.study, name)}{f': {column.detail}' * bool(column.detail)}”"
+    )
+
+
+def _label_cautions(study: Study, known: list[str]) -> Iterator[str]:
+    for name in study.scenarios[0].adaptive.labels:
+        if name not in known:
+            yield (
+                f"adaptive.labels.{name}: no trial saved it, and it is no milestone, hypothesis or "
+                f"argument, so its label is not used. {suggestion(name, known)}"
+            )
+
+
+def _enrollment(study: Study, design: Design) -> str:
+    plan, unit = design.enrollment, study.scenarios[0].adaptive.time_unit
     until = [
-        f"{number(r)} up to time {number(t)}"
+        f"{number(r)} up to {'time ' * (not unit)}{in_unit(study, number(t))}"
         for r, t in zip(plan.rates, plan.change_at, strict=False)
     ]
     rates = listed([*until, number(plan.rates[-1]) + (" afterwards" if until else "")])
     spacing = "at random" if plan.spacing == "poisson" else "evenly"
-    return f"{number(design.n_participants)} participants enter {spacing}, at a rate of {rates}."
+    text = f"{number(design.n_participants)} participants enter {spacing}, at a rate of {rates}."
+    return text + f" Time is in {unit}." * bool(unit)
 
 
-def _arms(design: Design) -> str:
+def _arms(study: Study, design: Design) -> str:
     ratio = ":".join(number(arm.ratio) for arm in design.arms)
-    endpoints = [
-        f"{name} ({'a time to event' if delay is None else f'read {number(delay)} after entry'})"
-        for name, delay in design.arms[0].delays.items()
-    ]
+
+    def kind(delay: float | None) -> str:
+        return (
+            "a time to event"
+            if delay is None
+            else f"read {in_unit(study, number(delay))} after entry"
+        )
+
+    endpoints = [f"{name} ({kind(delay)})" for name, delay in design.arms[0].delays.items()]
     names = listed(arm.name for arm in design.arms)
     text = f"The trial opens with {names}, at {ratio}. It observes {listed(endpoints)}."
     if design.covariates:
@@ -83,17 +127,19 @@ def _arms(design: Design) -> str:
     return text
 
 
-def _hypotheses(design: Design) -> str:
+def _hypotheses(study: Study, design: Design) -> str:
     if not design.hypotheses:
         return ""
-    names = listed(f"“{name}”" for name in design.hypotheses)
+    names = listed(f"“{label_of(study, name)}”" for name in design.hypotheses)
     return f"It tests {names}, at a one-sided family-wise level of {percent(design.alpha)}."
 
 
 _TOPICS = {
     "Enrollment": _enrollment,
     "Arms": _arms,
-    "Milestones": lambda design: " ".join(f"“{m.name}” at {m.when}." for m in design.milestones),
+    "Milestones": lambda study, design: " ".join(
+        f"“{label_of(study, m.name)}” at {m.when}." for m in design.milestones
+    ),
     "Hypotheses": _hypotheses,
 }
 _ERROR = Column("Family-wise error", "family_wise_error")
@@ -134,9 +180,9 @@ def _tests(data: Lookup, designs: list[Design], rejections: list[Column]) -> Sec
         header, stubs = data.stubs([point for point, _, _ in errors])
         rows, numbers = [], []
         for stub, (point, design, row) in zip(stubs, errors, strict=True):
-            nulls, level = listed(design.true_nulls), number(100 * design.alpha)
-            rows.append([*stub, nulls, probability_cell(row), level])
-            plan = {"true_nulls": nulls, "alpha": design.alpha}
+            nulls = listed(label_of(data.study, name) for name in design.true_nulls)
+            rows.append([*stub, nulls, probability_cell(row), number(100 * design.alpha)])
+            plan = {"true_nulls": listed(design.true_nulls), "alpha": design.alpha}
             numbers.append({**data.identify(point.scenario), **plan, **row})
         caption = f"Family-wise error, in the scenarios that have a true null hypothesis. {ERRORS}"
         titles = [*header, "True null hypotheses", _ERROR.title, "Level"]
@@ -164,17 +210,18 @@ def _findings(data: Lookup, chances: list[Column], milestones: list[str]) -> Ite
         texts = [chance(row["estimate"], row["mc_se"]) for row, _ in found]
         if texts[0] != texts[-1]:
             texts = [text + at(point) for text, (_, point) in zip(texts, found, strict=True)]
-        what = f"“{column.measure}”"
-        if column.title != column.measure:
-            what = f"rejecting “{column.measure.removeprefix('rejected_')}”"
-        yield f"Probability of {what}: {span(texts)}."
+        yield f"{_subject(data, column)}: {span(texts)}."
+    times = []
     for name in milestones[:6]:
-        column = Column("", f"time_{name}")
+        column, label = Column("", f"time_{name}"), label_of(data.study, name)
         medians = [(data.spread(p, column) or {})["p50"] for p in data.points([column])]
         if reached := sorted(median for median in medians if math.isfinite(median)):
-            yield f"Median time of “{name}”: {span([number(median, 1) for median in reached])}."
+            time = span([number(median, 1) for median in reached])
+            times.append(f"“{label}”: {in_unit(data.study, time)}")
         else:
-            yield f"No trial reaches “{name}”."
+            yield f"No trial reaches “{label}”."
+    if times:
+        yield f"Median time of {'; of '.join(times)}."
 
 
 def _decimals(data: Lookup, name: str) -> int:
@@ -186,19 +233,12 @@ def _decimals(data: Lookup, name: str) -> int:
     return min(8, max(0, 2 - math.floor(math.log10(largest))))
 
 
-def _saved_number(data: Lookup, label: str, name: str) -> list[Exhibit]:
+def _saved_number(data: Lookup, exhibit: str, name: str) -> list[Exhibit]:
     """Its distribution, in which infinity is not "never", as the number need not be a time."""
-    column, caption = Column(name, name), f"The saved value “{name}”"
-    exhibits = distributions(data, label, caption, [column], name, decimals=_decimals(data, name))
-    for exhibit in exhibits:
-        for cells, point in zip(exhibit.grids[0].rows, data.points([column]), strict=True):
-            found = data.spread(point, column) or {}
-            for place, key in enumerate(("p2.5", "p25", "p50", "p75", "p97.5"), start=-5):
-                if math.isinf(found.get(key, 0)):
-                    cells[place] = "∞" if found[key] > 0 else "−∞"
-        for figure in exhibit.figures:
-            figure.caption = figure.caption.replace("trials that never get there", "infinity")
-    return exhibits
+    title, words = title_of(data.study, name), Words(infinity="∞", beyond="infinity")
+    caption = f"The saved value “{name}”" if title == name else title
+    columns, decimals = [Column(title, name)], _decimals(data, name)
+    return distributions(data, exhibit, caption, columns, title, decimals=decimals, words=words)
 
 
 def _infinite(data: Lookup, name: str) -> Iterator[str]:
@@ -207,9 +247,9 @@ def _infinite(data: Lookup, name: str) -> Iterator[str]:
         count = sum(round(row["estimate"] * row["n_trials"]) for row in rows)
         total = sum(scenario.n_trials for scenario in data.study.scenarios)
         yield (
-            f"“{name}” is infinite in {number(count)} of the {number(total)} simulated trials. Its "
-            "mean is that of the finite values, and its percentiles are of all. The share in each "
-            "scenario is in tables/characteristics.csv."
+            f"“{label_of(data.study, name)}” is infinite in {number(count)} of the "
+            f"{number(total)} simulated trials. Its mean is that of the finite values, and its "
+            "percentiles are of all. The share in each scenario is in tables/characteristics.csv."
         )
 
 
@@ -221,7 +261,7 @@ def _saved(data: Lookup, chances: list[Column], numbers: list[str]) -> Section:
     paragraphs = ["These are the values that the milestones’ actions saved."]
     saved = {column.measure for column in chances} | set(numbers)
     partial = dict.fromkeys(
-        f"“{measure}”"
+        f"“{label_of(data.study, measure)}”"
         for (scenario, arm, measure, _), row in data.characteristics.items()
         for counted in [data.characteristics.get((scenario, arm, measure, INFINITE), row)]
         if measure in saved and counted["n_trials"] < data.study.scenarios[scenario].n_trials
@@ -233,49 +273,3 @@ def _saved(data: Lookup, chances: list[Column], numbers: list[str]) -> Section:
         )
     paragraphs += [text for name in numbers for text in _infinite(data, name)]
     return Section.named("saved", paragraphs, exhibits)
-
-
-def _milestones(data: Lookup, milestones: list[str]) -> Section:
-    times = [Column(name, f"time_{name}") for name in milestones]
-    missed = [Column(f"Never reaches {name}", f"unreached_{name}") for name in milestones]
-    missed.append(Column("Stopped by an action", "stopped"))
-    caption = "Time of each milestone"
-    exhibits = distributions(data, "milestone_times", caption, times, "Time", decimals=1)
-    empty = f"{NOTHING} ({NOTHING}–{NOTHING})", f"{NOTHING} ± {NOTHING}"
-    for cells in (row for exhibit in exhibits for grid in exhibit.grids for row in grid.rows):
-        cells[:] = ["never fired" if cell in empty else cell for cell in cells]
-    exhibits += probabilities(data, "milestones_missed", "Trials that end early", missed, None)
-    text = (
-        "Times are in the design’s own unit, over the trials in which the milestone fired. A "
-        "milestone is never reached when its condition can no longer come to hold."
-    )
-    return Section.named("milestones", [text], exhibits)
-
-
-def _course(data: Lookup, design: Design, scenario: int) -> Section:
-    again = replay(design, 0, data.study.scenarios[scenario].seed)
-    people, end = again.course.people, again.trial.now or float(again.course.people.entry[-1])
-    series, numbers = [], []
-    for code, (name, state) in enumerate(people.arms.items()):
-        times = np.linspace(state.opened, min(state.removed, end), 120)
-        counts = np.searchsorted(people.entry[people.arm == code], times, "right")
-        series.append(Series(name, times.tolist(), counts.astype(float).tolist()))
-        numbers += [
-            {"arm": name, "time": t, "enrolled": n} for t, n in zip(times, counts, strict=True)
-        ]
-    marks = [(time, name) for name, time in again.course.fired.items()]
-    which = "The first simulated trial" + (
-        f" with {label}" if (label := data.label(Point(scenario, ""))) else ""
-    )
-    caption = f"{which}: enrollment in each arm while it is open, and the milestones."
-    panels = [Panel("", series, marks=marks)]
-    figure = Figure("course", caption, "course", "Time", "Participants enrolled", panels)
-    rows = [
-        [number(time, 1), upper(what), subject] for time, what, subject in again.course.timeline
-    ]
-    log = Grid(f"{which}: its timeline.", ["Time", "Event", "Detail"], rows, stub=3)
-    exhibits = [
-        Exhibit("course", numbers, figures=[figure]),
-        Exhibit("timeline", again.timeline.to_dict("records"), [log]),
-    ]
-    return Section.named("course", [], exhibits)

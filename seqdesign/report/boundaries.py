@@ -11,8 +11,8 @@ from seqdesign.planning.errors import safe_outlook
 from seqdesign.planning.outlook import Outlook
 from seqdesign.planning.table import harm_table, rule_tables
 from seqdesign.report.boundary_grids import TITLES, boundary_grid, shown_rows
+from seqdesign.report.charts import numbered, pages
 from seqdesign.report.content import Exhibit, Figure, Grid, Panel, Section, Series
-from seqdesign.report.exhibits import numbered, pages
 from seqdesign.report.lookup import Column, Lookup, Point
 from seqdesign.report.reliability import overspent
 from seqdesign.report.sections import success_name

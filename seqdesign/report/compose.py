@@ -1,17 +1,36 @@
 """Put a study's report together."""
 
-from seqdesign.report import boundaries, comparison, crossings, design_text, reliability, sections
-from seqdesign.report.content import Content
-from seqdesign.report.findings import findings
-from seqdesign.report.lookup import Lookup
+from seqdesign.report import (
+    boundaries,
+    comparison,
+    crossings,
+    design_text,
+    fonts,
+    paths,
+    reliability,
+    sections,
+    timeline,
+)
+from seqdesign.report.content import Content, Exhibit
+from seqdesign.report.exhibits import families
+from seqdesign.report.findings import WORTH_SAYING, findings
+from seqdesign.report.lookup import Lookup, Point
+from seqdesign.report.power_curve import from_no_effect, power_curve
+from seqdesign.report.read_back import central
 
 
 def compose(data: Lookup) -> Content:
     content = _adaptive(data) if data.study.is_adaptive else _monitored(data)
     published, verdict = comparison.section(data)
     shown = [section for section in (*content.sections, published) if section.exhibits]
-    content.sections, content.cautions = shown, data.study.cautions()
+    content.sections = shown
     content.findings += verdict
+    first_page = [figure.panels for exhibit in content.opening for figure in exhibit.figures]
+    for exhibit in (exhibit for section in shown for exhibit in section.exhibits):
+        if exhibit.figures and exhibit.figures[-1].panels in first_page:
+            exhibit.figures.pop()
+    content.cautions[:0] = data.study.cautions()
+    content.cautions += fonts.cautions(data.study, content.figures)
     content.name_grids()
     return content
 
@@ -36,8 +55,23 @@ def _monitored(data: Lookup) -> Content:
         sections.ranking,
         boundaries.section,
     )
+    point = Point(central(data.study), "1")
     return Content(
         design_text.describe(data.study, reliability.overspent(data)),
         findings(data),
-        [b(data) for b in builders],
+        [*(build(data) for build in builders), paths.section(data, point)],
+        opening=[timeline.design(data, point), *_power_curve(data, point)],
     )
+
+
+def _power_curve(data: Lookup, point: Point) -> list[Exhibit]:
+    power = sections.main_power(data)
+    if not (power and (every := data.points([power.column]))):
+        return []
+    arms, points = next(iter(families(data, every).items()))
+    points = from_no_effect(data, points)
+    subject = f"{power.subject}, allowing for all monitoring{arms}"
+    exhibit = power_curve(data, points, [power.column], subject, point.scenario)
+    if any(reliability.differs(data, p, WORTH_SAYING) for p in points):
+        exhibit.figures[0].caption += " The effect as analysed is not the one given."
+    return [exhibit]

@@ -11,7 +11,7 @@ from seqdesign.spec.timing import VeProfile
 from seqdesign.wording import (
     EFFECT_KEYS,
     effect_key,
-    key_name,
+    key_title,
     listed,
     lower,
     number,
@@ -73,7 +73,7 @@ def simulation(study: Study) -> tuple[str, list[str]]:
         shown = [f"({text})" if ", " in text else text for text in shown]
         several = key in EFFECT_KEYS and any(len(value) > 1 for value in values)
         note = " (a slash separates arms)" if several else ""
-        lines.append(f"{key_name(key)}{note}: {', '.join(shown)}.")
+        lines.append(f"{key_title(study, key)}{note}: {', '.join(shown)}.")
     return "Simulation", [" ".join(lines)]
 
 

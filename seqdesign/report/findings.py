@@ -4,17 +4,18 @@ from collections.abc import Iterator, Sequence
 
 from seqdesign.planning.outlook import NULL_TOLERANCE
 from seqdesign.report import reliability
+from seqdesign.report.exhibits import families
 from seqdesign.report.lookup import Column, Lookup, Point
-from seqdesign.report.sections import outcome_columns, power_columns, success_name
+from seqdesign.report.sections import main_power, outcome_columns
 from seqdesign.timescale import MONTH
-from seqdesign.wording import listed, number, percent
+from seqdesign.wording import listed, number
+
+WORTH_SAYING = 0.02  # between a true estimand and the VE given
 
 
 def findings(data: Lookup) -> list[str]:
     # The scenarios with the fewest arms tell the story most plainly.
-    every = data.points([Column("", "efficacy")])
-    fewest = min(data.n_active(point.scenario) for point in every)
-    points = [point for point in every if data.n_active(point.scenario) == fewest]
+    points = next(iter(families(data, data.points([Column("", "efficacy")])).values()))
     return [
         *_power(data, points),
         *reliability.findings(data),
@@ -32,7 +33,8 @@ def _product(data: Lookup) -> str:
 def _at(data: Lookup, points: Sequence[Point], column: Column) -> str:
     """Such as "58.0% (± 1.6) at VE 30% and 84.6% (± 1.1) at VE 40%"."""
     return listed(
-        f"{data.chance(p, column)} at {reliability.at(data, p)}" for p in dict.fromkeys(points)
+        f"{data.chance(p, column)} at {reliability.at(data, p, WORTH_SAYING)}"
+        for p in dict.fromkeys(points)
     )
 
 
@@ -42,17 +44,9 @@ def _ends(data: Lookup, points: Sequence[Point], column: Column) -> list[Point]:
 
 
 def _power(data: Lookup, points: Sequence[Point]) -> Iterator[str]:
-    plans = [scenario.monitoring for scenario in data.study.scenarios]
-    power = [column for column in power_columns(data) if "," not in column.detail]
-    if power and not any(plan.group_sequential for plan in plans):
-        column, subject = power[0], f"Power to show VE above {percent(float(power[0].detail))}"
-    elif any(plan.efficacy or plan.high_efficacy for plan in plans):
-        column, subject = (
-            Column("", "any_efficacy"),
-            f"The probability of declaring {success_name(data)}",
-        )
-    else:
+    if not (power := main_power(data)):
         return
+    column, subject = power
 
     def null_ve(point: Point) -> float:
         return float(column.detail) if column.detail else data.outlook(point).setting.efficacy.ve
@@ -82,9 +76,8 @@ def _no_effect(data: Lookup, points: Sequence[Point]) -> Iterator[str]:
         ends = listed(f"{c.title.lower()} in {data.chance(point, c)}" for c in reversed(stops))
         time = data.spread(point, Column("", "decision_time")) or {}
         yield (
-            f"{_product(data)} with no effect ({data.label(point)}) ends in {ends} of trials. "
-            "The median "
-            f"time to its evaluation is {number(time['p50'] / MONTH, 1)} months."
+            f"{_product(data)} with no effect ({data.label(point)}) ends in {ends} of trials, "
+            f"and is evaluated in a median of {number(time['p50'] / MONTH, 1)} months."
         )
 
 
@@ -92,10 +85,9 @@ def _harm(data: Lookup, points: Sequence[Point]) -> Iterator[str]:
     harmful = [point for point in points if data.true_ve(point) < -NULL_TOLERANCE]
     if harmful and any(scenario.monitoring.harm for scenario in data.study.scenarios):
         column = Column("", "harm")
-        yield (
-            f"{_product(data)} that raises risk is stopped for harm with probability "
-            f"{_at(data, _ends(data, harmful, column), column)}."
-        )
+        ends = dict.fromkeys(_ends(data, harmful, column))
+        chances = listed(f"{data.chance(p, column)} at {data.label(p)}" for p in ends)
+        yield f"{_product(data)} that raises risk is stopped for harm in {chances}."
 
 
 def _time(data: Lookup, points: Sequence[Point]) -> Iterator[str]:

@@ -1,14 +1,18 @@
 """A study's summarized results, by scenario, arm, measure and detail."""
 
 import json
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
 from seqdesign.characteristics.summary import CHARACTERISTICS, DISTRIBUTIONS, Rows
 from seqdesign.planning.outlook import Outlook
 from seqdesign.spec.study import Study
-from seqdesign.wording import EFFECT_KEYS, chance, effect_key, key_name, lower, setting
+from seqdesign.table import Table
+from seqdesign.wording import EFFECT_KEYS, chance, effect_key, key_title, key_words, setting
+
+# For a scenario and a number of trials: how the first ones' arms ended, and their looks.
+FirstTrials = Callable[[int, int], tuple[Table, Table]]
 
 
 class Column(NamedTuple):
@@ -25,8 +29,10 @@ class Point(NamedTuple):
 
 
 class Lookup:
-    def __init__(self, study: Study, summaries: Sequence[Rows]) -> None:
-        self.study = study
+    def __init__(
+        self, study: Study, summaries: Sequence[Rows], first_trials: FirstTrials | None = None
+    ) -> None:
+        self.study, self.first_trials = study, first_trials
         self._outlooks: dict[Point, Outlook] = {}
         self.characteristics = self._index(CHARACTERISTICS, [s.characteristics for s in summaries])
         self.distributions = self._index(DISTRIBUTIONS, [s.distributions for s in summaries])
@@ -101,28 +107,72 @@ class Lookup:
         """The columns that name a scenario in a CSV file."""
         settings = self.study.settings[scenario]
         cells = {
-            k: v if isinstance(v, str | float | int) else json.dumps(v) for k, v in settings.items()
+            k: v if isinstance(v, str | float | int) else json.dumps(v, ensure_ascii=False)
+            for k, v in settings.items()
         }
         return {"scenario": scenario, **cells}
 
     def stubs(self, points: Sequence[Point]) -> tuple[list[str], list[list[str]]]:
         """The header and the cells that name each row."""
-        header = [key_name(key) for key in self.keys]
+        header = [key_title(self.study, key) for key in self.keys]
         cells = [[setting(k, self.value(p.scenario, k)) for k in self.keys] for p in points]
-        if any(point.arm and self.n_active(point.scenario) > 1 for point in points):
+        if any(map(self.names_arm, points)):
             return [*header, "Arm"], [
                 [*row, self.arm_name(p)] for row, p in zip(cells, points, strict=True)
             ]
         return (header, cells) if header else (["Scenario"], [["As designed"] for _ in points])
 
-    def label(self, point: Point, leave_out: str | None = None) -> str:
-        """A row's name in a figure or a sentence."""
+    def names_arm(self, point: Point) -> bool:
+        return bool(point.arm) and self.n_active(point.scenario) > 1
+
+    def label(self, point: Point, keys: Iterable[str] | None = None) -> str:
+        """A row's name in a figure or a sentence, by all keys unless some are given."""
         parts = [
-            f"{'VE' if key == 'trial.ve' else lower(key_name(key))} "
+            f"{'VE' if key == 'trial.ve' else key_words(self.study, key)} "
             + setting(key, self.value(point.scenario, key))
-            for key in self.keys
-            if key != leave_out
+            for key in (self.keys if keys is None else keys)
         ]
-        if point.arm and self.n_active(point.scenario) > 1:
+        if self.names_arm(point):
             parts.append(f"arm {self.arm_name(point)}")
         return "; ".join(parts)
+
+    def varying(self, points: Sequence[Point]) -> dict[str, list[str]]:
+        """The keys in which these points differ, each with its values in words."""
+        found = {
+            key: list(dict.fromkeys(setting(key, self.value(p.scenario, key)) for p in points))
+            for key in self.keys
+        }
+        return {key: values for key, values in found.items() if len(values) > 1}
+
+    def held(self, points: Sequence[Point]) -> str:
+        """For a caption: the grid's keys that these points share, and so their labels leave out."""
+        varying = self.varying(points)
+        grid = (key for key, values in self.study.heading.grid.items() if len(values) > 1)
+        keys = [key for key in grid if key not in varying]
+        return f", at {self.label(Point(points[0].scenario, ''), keys)}" if keys and varying else ""
+
+    def without_repeats(self, points: Sequence[Point]) -> list[Point]:
+        """Leave out a scenario with several arms if each of them is also shown on its own."""
+        if self.study.is_adaptive:
+            return list(points)
+
+        def arms(scenario: int) -> set[str]:
+            found = self.study.scenarios[scenario]
+            rest = [self.value(scenario, key) for key in self.keys if key not in EFFECT_KEYS]
+            joint = len(found.trial.ve) > 1 and (
+                found.monitoring.pooled or found.monitoring.bonferroni
+            )
+            own = zip(found.trial.ve, found.trial.sizes[1:], strict=True)
+            return {repr((ve, size, rest, joint)) for ve, size in own}
+
+        lone = {p.scenario for p in points if self.n_active(p.scenario) == 1}
+        shown = {arm for scenario in lone for arm in arms(scenario)}
+        return [p for p in points if p.scenario in lone or not arms(p.scenario) <= shown]
+
+    def left_out(self, every: Sequence[Point], shown: Sequence[Point], name: str = "") -> str:
+        """What a caption adds after ``without_repeats``. ``name`` is that of a table's file."""
+        if len(shown) == len(every):
+            return ""
+        others = "Other scenarios" if any(map(self.names_arm, shown)) else "Scenarios"
+        where = f"tables/{name}.csv" if name else "tables/"
+        return f" {others} with several arms are in {where}."

@@ -20,13 +20,13 @@ _HARM = Column("", "harm")
 _THIN = Column("Decided on a nearly empty risk set", "thin_risk_set")
 
 
-def differs(data: Lookup, point: Point) -> bool:
-    return abs(data.true_ve(point) - data.given_ve(point)) > _DIFFERS
+def differs(data: Lookup, point: Point, by: float = _DIFFERS) -> bool:
+    return abs(data.true_ve(point) - data.given_ve(point)) > by
 
 
-def at(data: Lookup, point: Point) -> str:
-    """A point's label, with its true estimand where that is not the VE given."""
-    if not differs(data, point):
+def at(data: Lookup, point: Point, by: float = _DIFFERS) -> str:
+    """A point's label, with its true estimand where that is not within ``by`` of the VE given."""
+    if not differs(data, point, by):
         return data.label(point)
     truth = rate_of(data.outlook(point).plan.efficacy, data.true_ve(point), 1)
     return f"{data.label(point)} (as analysed, {truth})"
@@ -163,7 +163,9 @@ def section(data: Lookup) -> Section:
             "it is at "
             "or below the null value is declaring efficacy a type I error."
         )
-    if thin := probabilities(data, "risk_sets", "Decisions on few at risk", [_THIN], None):
+    if thin := probabilities(
+        data, "risk_sets", "Decisions on few at risk", [_THIN], None, brief=True
+    ):
         paragraphs.append(
             "A risk set is nearly empty when, at a counted event, one group has fewer than a "
             "twentieth of the smaller group’s planned size at risk. One event there can swing a "
@@ -182,10 +184,12 @@ def _true_effects(data: Lookup) -> list[Exhibit]:
         | {"true_ve": data.true_ve(p)}
         for p in points
     ]
+    every, points = points, data.without_repeats(points)
     header, stubs = data.stubs(points)
     rows = [
         [*stub, percent(data.true_ve(p), 1), number(1 - data.true_ve(p), 3)]
         for stub, p in zip(stubs, points, strict=True)
     ]
-    grid = Grid("The true estimand.", [*header, "VE as analysed", "As a ratio"], rows, len(header))
+    caption = f"The true estimand.{data.left_out(every, points, 'true_estimands')}"
+    grid = Grid(caption, [*header, "VE as analysed", "As a ratio"], rows, len(header))
     return [Exhibit("true_estimands", numbers, [grid])]

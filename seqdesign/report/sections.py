@@ -1,14 +1,16 @@
 """The sections on a monitored study's results. Each appears only if the study has its subject."""
 
+from typing import NamedTuple
+
 from seqdesign.characteristics.measures import event_timing, window_detail
-from seqdesign.report import rule_text
-from seqdesign.report.content import Section
-from seqdesign.report.exhibits import distributions, probabilities, ranges
+from seqdesign.report import charts, rule_text
+from seqdesign.report.content import Figure, Section
+from seqdesign.report.exhibits import chance_figures, distributions, families, probabilities
 from seqdesign.report.lookup import Column, Lookup, Point
+from seqdesign.report.power_curve import from_no_effect
+from seqdesign.report.timeline import MONTHS
 from seqdesign.timescale import MONTH
 from seqdesign.wording import listed, number, percent, rule_title, weeks
-
-_MONTHS = "Months from the opening of enrollment"
 
 
 def outcome_columns(data: Lookup) -> list[Column]:
@@ -40,6 +42,24 @@ def power_columns(data: Lookup) -> list[Column]:
     return [Column(title(detail), "power", detail) for detail in data.details("power")]
 
 
+class Power(NamedTuple):
+    column: Column
+    subject: str
+
+
+def main_power(data: Lookup) -> Power | None:
+    """The measure of power that a report leads with."""
+    plans = [scenario.monitoring for scenario in data.study.scenarios]
+    power = [column for column in power_columns(data) if "," not in column.detail]
+    if power and not any(plan.group_sequential for plan in plans):
+        subject = f"Power to show VE above {percent(float(power[0].detail))}"
+        return Power(power[0]._replace(title="Power"), subject)
+    if any(plan.efficacy or plan.high_efficacy for plan in plans):
+        subject = f"The probability of declaring {success_name(data)}"
+        return Power(Column("Probability", "any_efficacy"), subject)
+    return None
+
+
 def outcomes(data: Lookup) -> Section:
     power = power_columns(data)
     paragraphs = [
@@ -57,10 +77,30 @@ def outcomes(data: Lookup) -> Section:
             f"test itself is the probability of declaring {success_name(data)}."
         )
     caption = "Probability of each outcome" + (" and unconditional power" if power else "")
-    exhibits = probabilities(
-        data, "outcomes", caption, outcome_columns(data) + power, "Probability"
-    )
+    exhibits = probabilities(data, "outcomes", caption, outcome_columns(data) + power, None)
+    exhibits[0].figures = _outcome_shares(data) + _power_map(data)
     return Section.named("outcomes", paragraphs, exhibits)
+
+
+def _outcome_shares(data: Lookup) -> list[Figure]:
+    order = ["harm", "non_efficacy", "inconclusive", "efficacy", "high_efficacy"]
+    columns = sorted(outcome_columns(data), key=lambda column: order.index(column.measure))
+    every = data.points(columns)
+    points = data.without_repeats(every)
+    caption = f"How an arm ends, in percent of simulated trials.{data.left_out(every, points)}"
+    return charts.numbered("outcomes", charts.shares(data, points, columns, caption))
+
+
+def _power_map(data: Lookup) -> list[Figure]:
+    if not (power := main_power(data)):
+        return []
+    every, figures = data.points([power.column]), []
+    points = data.without_repeats(every)
+    for about, family in families(data, points).items():
+        if len(data.varying(family)) > 1:
+            caption = f"{power.subject}{about}{data.held(family)}.{data.left_out(every, points)}"
+            figures += charts.heat(data, family, power.column, caption)
+    return charts.numbered("power_map", figures)
 
 
 def several_arms(data: Lookup) -> Section:
@@ -112,7 +152,10 @@ def per_protocol(data: Lookup) -> Section:
         f"{listed(dict.fromkeys(tests) or [''], 'or, depending on the scenario,')}."
     )
     caption = "Per-protocol power, by the probability of missing a dose"
-    exhibits = probabilities(data, "per_protocol_power", caption, columns, "Power")
+    exhibits = probabilities(data, "per_protocol_power", caption, columns, None)
+    for exhibit in exhibits:
+        points = from_no_effect(data, data.points(columns))
+        exhibit.figures = chance_figures(data, exhibit.name, caption, points, columns, "Power")
     if any(scenario.monitoring.harm for scenario in data.study.scenarios):
         text += " An arm that is stopped for harm never counts as a success."
     return Section.named("per_protocol", [text], exhibits)
@@ -125,22 +168,16 @@ def durations(data: Lookup) -> Section:
         if sequential
         else ("Time to evaluate an arm", "it crosses a boundary or completes its follow-up")
     )
+    columns = [Column(arm, "decision_time"), Column("Duration of the trial", "trial_duration")]
     exhibits = [
         exhibit
-        for measure, caption in (
-            ("decision_time", arm),
-            ("trial_duration", "Duration of the trial"),
-        )
+        for c in columns
         for exhibit in distributions(
-            data,
-            measure,
-            f"{caption}, in months",
-            [Column("", measure)],
-            _MONTHS,
-            unit=MONTH,
-            decimals=1,
+            data, c.measure, f"{c.title}, in months", [c], None, unit=MONTH, decimals=1
         )
     ]
+    caption = f"{arm}, and duration of the trial"
+    exhibits[0].figures = charts.ranges(data, "decision_time", caption, columns, MONTHS, MONTH)
     text = (
         f"An arm is evaluated when {until}. The trial lasts until the last participant leaves "
         "blinded follow-up, which goes on to its end once any arm succeeds."
@@ -202,14 +239,15 @@ def events(data: Lookup) -> Section:
             for q in (None, *missed)
         ]
         caption = f"Events in the {data.study.noun} arm from {span} of follow-up"
-        exhibits += distributions(data, f"window_events_{position}", caption, columns, None)
+        name = f"window_events_{position}"
+        exhibits += distributions(data, name, caption, columns, None, brief=True)
         overall.append(columns[0]._replace(title=span))
     if overall:
         caption = (
             f"Events in the {data.study.noun} arm in each window of follow-up, among all "
             "participants"
         )
-        exhibits[0].figures = ranges(data, "window_events", caption, overall, "Events")
+        exhibits[0].figures = charts.ranges(data, "window_events", caption, overall, "Events")
 
     stage = "Stage 1 events" if any(s.monitoring.stage1 for s in scenarios) else "Events"
     columns = [

@@ -1,6 +1,7 @@
 """Summarize every scenario, and write the tables and the report's content."""
 
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,7 @@ from seqdesign.characteristics.summary import Rows, summarize
 from seqdesign.pipeline.step import Step
 from seqdesign.report.compose import compose
 from seqdesign.report.lookup import Lookup
-from seqdesign.report.text import to_csv, to_text
+from seqdesign.report.text import printable, to_csv, to_text
 from seqdesign.spec.study import Study, build_study
 from seqdesign.store.formats import CONTENT, SUMMARY
 from seqdesign.store.parquet import StoredFile, read_frame
@@ -22,7 +23,7 @@ from seqdesign.table import Table
 
 def run(step: Step) -> None:
     study = replace(build_study(step.study), files=step.files, notes=step.notes)
-    data = Lookup(study, _summarize(study, step))
+    data = Lookup(study, _summarize(study, step), partial(_first_trials, step))
     content = compose(data)
 
     tables = {
@@ -41,7 +42,10 @@ def run(step: Step) -> None:
         append(Table({name: np.array([row[name] for row in rows]) for name in rows[0]}))
 
     step.write(CONTENT, content.to_json())
-    step.write(SUMMARY, "\n".join(map(to_text, content.exhibits[0].grids)))
+    # The study's own cautions were printed before the run.
+    learned = content.cautions[len(study.cautions()) :]
+    warnings = (f"Warning: {printable(caution)}\n" for caution in learned)
+    step.write(SUMMARY, "\n".join([*map(to_text, content.exhibits[0].grids), *warnings]))
 
 
 def _summarize(study: Study, step: Step) -> list[Rows]:
@@ -55,6 +59,21 @@ def _summarize(study: Study, step: Step) -> list[Rows]:
     summaries = [summary.summarize(records.to_wide(frames["adaptive"])) for frames in stored]
     summary.add_unseen_texts(summaries)
     return summaries
+
+
+def _first_trials(step: Step, scenario: int, n_trials: int) -> tuple[Table, Table]:
+    """Trials are stored in order, so this reads only the row groups that hold the first ones."""
+
+    def read(position: int) -> Table:
+        files = stage_files(step.folder.parent, step.scenarios[scenario], "monitor", position)
+        parts = []
+        for group in (group for file in files for group in file.row_groups()):
+            parts.append(group.take(group["trial"] < n_trials))
+            if parts[-1].n_rows < group.n_rows:
+                break
+        return Table.stack(parts)
+
+    return read(0), read(1)
 
 
 def _read(results: Path, scenario: dict[str, Any]) -> dict[str, pd.DataFrame]:

@@ -1,0 +1,150 @@
+"""The first page's picture of a design: what happens when."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from seqdesign.planning.outlook import Outlook
+from seqdesign.report.boundary_grids import TITLES
+from seqdesign.report.content import Exhibit, Figure, Panel, Series
+from seqdesign.report.lookup import Lookup, Point
+from seqdesign.timescale import MONTH
+from seqdesign.wording import listed, number, plural, rule_title, weeks
+
+MONTHS = "Months from the opening of enrollment"
+
+
+def enrollment_lane(starts: Sequence[float], rates: Sequence[float], end: float, n: int) -> Panel:
+    periods = [(start, rate) for start, rate in zip(starts, rates, strict=True) if start < end]
+    edges, heights = [*(start for start, _ in periods), end], [rate for _, rate in periods]
+    series = Series("Entries per unit of time", edges, heights, role="rate")
+    return Panel("Enrollment", [series], note=plural(n, "participant"))
+
+
+def design(data: Lookup, point: Point) -> Exhibit:
+    outlook = data.outlook(point)
+    trial, size = outlook.scenario.trial, sum(outlook.scenario.trial.sizes)
+    starts, rates = trial.enrollment.periods(size)
+    end, lags = _common_end(outlook), _lags(outlook)
+    closed = min(trial.enrollment.duration, end)
+    opened = next(start for start, rate in zip(starts, rates, strict=True) if rate)
+    in_months = [start / MONTH for start in starts], [rate * MONTH for rate in rates]
+    lanes = [
+        enrollment_lane(*in_months, closed / MONTH, size),
+        _participant("First participant", outlook, opened, end, lags),
+        _participant("Last participant", outlook, closed, end, lags),
+        *_harm(outlook),
+        *(_looks(outlook, name) for name in outlook.looks),
+    ]
+    caption = "The design in time."
+    if len(lanes) > 3:
+        caption += (
+            f" Looks are where they are expected at {data.label(point)}, if no rule stops the "
+            f"trial; events are those of {'the pool' if len(outlook.arms) > 1 else 'one arm'} and "
+            "the control."
+        )
+    if len(set(rates)) > 1:
+        caption += " Enrollment’s height is its rate."
+    if lags:
+        first = listed(map(weeks, lags), "or")
+        caption += f" Hatched: the first {first}, whose events some analyses leave out."
+    if len(lanes) == 3 and len(data.study.scenarios) > 1:
+        caption += f" The scenario is {data.label(point)}."
+    figure = Figure("design", caption, "timeline", MONTHS, "", lanes, compact=True)
+    rows = [data.identify(point.scenario) | row for lane in lanes for row in _numbers(lane)]
+    return Exhibit("design", rows, figures=[figure])
+
+
+def _common_end(outlook: Outlook) -> float:
+    """When all follow-up ends, if the decision comes at the last look."""
+    trial = outlook.scenario.trial
+    after = trial.end.after_decision if trial.end else None
+    if after is None or not outlook.plan.group_sequential:
+        return trial.ends_at
+    return min(trial.ends_at, outlook.last_week + after)
+
+
+def _lags(outlook: Outlook) -> list[float]:
+    plan, scenario = outlook.plan, outlook.scenario
+    lags = {plan.cohort(name).lag for _, name in plan.cohorts_used()}
+    if scenario.analyses.per_protocol and scenario.trial.per_protocol:
+        lags.add(scenario.trial.per_protocol.cutoff)
+    return sorted(lags - {0})
+
+
+def _participant(
+    title: str, outlook: Outlook, entry: float, end: float, lags: Sequence[float]
+) -> Panel:
+    stage1, whole = outlook.plan.stage1, min(outlook.scenario.trial.follow_up, end - entry)
+    stages = [("Follow-up", 0.0, whole)]
+    if stage1 and stage1 < outlook.scenario.trial.follow_up:
+        stages = [("Stage 1", 0.0, min(stage1, whole)), ("Stage 2", stage1, whole)]
+
+    def months(*times: float) -> list[float]:
+        return [(entry + min(time, whole)) / MONTH for time in times]
+
+    hatched = max(lags, default=0.0)
+    series = [
+        Series(name, months(start, min(max(start, hatched), stop), stop), [], role="stage")
+        for name, start, stop in stages
+        if start < stop
+    ]
+    series += [Series("Lag", months(0, *lags), [], role="lag")] * bool(lags)
+    cut = whole < outlook.scenario.trial.follow_up or outlook.scenario.trial.open_ended
+    length = plural(round(whole / MONTH, 1), "month") if cut else _in_months(whole)
+    return Panel(title, series, note=f"followed for {length}")
+
+
+def _in_months(time: float) -> str:
+    """If they are whole."""
+    months = time / MONTH
+    return plural(round(months), "month") if abs(months - round(months)) < 1e-6 else weeks(time)
+
+
+def _harm(outlook: Outlook) -> Iterator[Panel]:
+    if not (harm := outlook.plan.harm):
+        return
+    first, last = harm.first_event, outlook.harm_tested_to
+    times = outlook.expected.time_to([first, last], outlook.both, **outlook.window(harm.counted_in))
+    if last < first or math.isinf(times[0]):
+        yield Panel("Harm", [], note="no test is expected")
+        return
+    span = (np.minimum(times, outlook.end()) / MONTH).tolist()
+    series = Series("Tests", span, [first, last], role="span")
+    yield Panel("Harm", [series], note=f"each event from {number(first)} to {number(last)}")
+
+
+def _looks(outlook: Outlook, name: str) -> Panel:
+    looks, title = outlook.looks[name], rule_title(outlook.plan.efficacy, TITLES[name])
+    due = np.isfinite(looks.weeks)
+    counts, missed = [number(n) for n in looks.events[due].tolist()], int((~due).sum())
+    if not counts:
+        return Panel(title, [], note="no look is expected")
+    note = f"at {', '.join(counts)} events"
+    if len(note) > (18 if missed else 32):
+        note = f"{len(counts)} looks, {counts[0]} to {counts[-1]} events"
+        note = f"{len(counts)} looks" if missed else note
+    note += f"; {missed} not reached" * bool(missed)
+    x, y = (looks.weeks[due] / MONTH).tolist(), looks.events[due].tolist()
+    return Panel(title, [Series("Look", x, y, role="looks")], note=note)
+
+
+def _numbers(lane: Panel) -> Iterator[dict[str, Any]]:
+    def row(part: str, start: float, end: float, **more: float) -> dict[str, Any]:
+        return {"lane": lane.title, "part": part, "from_month": start, "to_month": end, **more}
+
+    for series in lane.series:
+        x, y = series.x, series.y
+        if series.role == "rate":
+            yield from (row("Period", *x[k : k + 2], entries_a_month=y[k]) for k in range(len(y)))
+        elif series.role == "lag":
+            yield from (row("Lag", x[0], end) for end in x[1:])
+        elif series.role == "stage":
+            yield row(series.label, x[0], x[-1])
+        elif series.role == "span":
+            yield row("First test", x[0], x[0], events=y[0])
+            yield row("Last test", x[1], x[1], events=y[1])
+        else:
+            yield from (row(f"Look {k + 1}", x[k], x[k], events=y[k]) for k in range(len(x)))
