@@ -86,11 +86,11 @@ def test_the_command_prints_a_minus_and_chinese_to_cp1252(tmp_path, monkeypatch)
 )
 def test_a_name_that_would_stop_a_run_on_windows_is_refused_there(monkeypatch, name, cure):
     given = settings.Settings(None, changed(SMALL, {"name": name}))
-    monkeypatch.setattr(settings, "locale", Namespace(getpreferredencoding=lambda _: "utf-8"))
-    monkeypatch.setattr(settings, "sys", Namespace(platform="linux"))
+    monkeypatch.setattr(settings, "locale", Namespace(getencoding=lambda: "utf-8"))
+    monkeypatch.setattr(settings, "sys", Namespace(platform="linux", flags=Namespace(utf8_mode=0)))
     assert given.study().name == name
-    monkeypatch.setattr(settings, "locale", Namespace(getpreferredencoding=lambda _: "cp1252"))
-    monkeypatch.setattr(settings, "sys", Namespace(platform="win32"))
+    monkeypatch.setattr(settings, "locale", Namespace(getencoding=lambda: "cp1252"))
+    monkeypatch.setattr(settings, "sys", Namespace(platform="win32", flags=Namespace(utf8_mode=0)))
     with pytest.raises(StudyError, match=f"name = .*{cure}"):
         given.study()
 

@@ -111,6 +111,7 @@ def _ensure_cache_folder() -> None:
         tempfile.TemporaryFile(dir=folder).close()
     except OSError:
         os.environ["XDG_CACHE_HOME"] = os.path.abspath(".snakemake/home")
+        os.environ.setdefault("MPLCONFIGDIR", os.path.abspath(".snakemake/home/matplotlib"))
 
 
 def _split(word: str) -> list[str]:

@@ -48,7 +48,7 @@ def _against_folder(name: str) -> str:
     if sys.platform == "win32" and refused_by_windows(name):
         return "cannot name a folder on Windows. Choose another name."
     try:  # Snakemake writes its list of locked files in the system's encoding
-        name.encode(locale.getpreferredencoding(False))
+        name.encode("utf-8" if sys.flags.utf8_mode else locale.getencoding())
     except UnicodeEncodeError:
         return (
             "has letters that this system's encoding lacks. Move them to `title`, or set the "
