@@ -18,11 +18,11 @@ from typing import Any
 from seqdesign.cli.bar import Bar
 from seqdesign.cli.child import MARK
 from seqdesign.pipeline.locking import WAITING
+from seqdesign.results import Results, open_results
 from seqdesign.spec.faults import Caution, Fault, StudyError
 from seqdesign.spec.study import Study
 from seqdesign.store.formats import PROVENANCE, PROVENANCE_FILE, VERSION
 from seqdesign.store.home import PACKAGE
-from seqdesign.store.results import Results, open_results
 from seqdesign.store.study_files import read_study
 
 _START = """\
