@@ -44,6 +44,8 @@ _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]"
 _WEB_ADDRESS = re.compile(r"(https?://|mailto:)[!-~]+", re.IGNORECASE)
 _TWIPS_PER_POINT, _TWIPS_PER_INCH, _EMUS_PER_TWIP = 20, 1440, 635
 _ON_ONE_PAGE_UP_TO = 16  # rows
+_PICTURE_SCALE = 0.85  # which brings its lettering down to that of the tables
+_UNKNOWN_TYPEFACE = 1.16  # a template's may be as wide as Verdana, and numbers must not break
 _ROLES = {"body": "Body Text", "byline": "Subtitle", "caution": "Caution"}
 _TEXT = '<w:t xml:space="preserve">'
 
@@ -87,7 +89,8 @@ class _Writer:
         self.file = opened(template)
         self.styles = Styles(self.file.styles.element, self.file.part.numbering_part.element)
         self.width, self.height = _room(self.file.sections[0])
-        self.points = {size: self.styles.points(f"Table Text{size}") for size in ("", SMALL)}
+        spare = 1.0 if template is None else _UNKNOWN_TYPEFACE
+        self.points = {s: spare * self.styles.points(f"Table Text{s}") for s in ("", SMALL)}
         self.ids = count(10_001)  # above those of the pictures in a template's header
         self.lists: dict[int, str] = {}  # the numbered list that is open at each depth
         self.contents: list[Heading] = []
@@ -186,7 +189,11 @@ class _Writer:
     def _picture(self, picture: Picture) -> str:
         key, image = self.file.part.get_or_add_image(io.BytesIO(picture.png))
         shape = image.px_height / image.px_width
-        width = min(picture.inches * _TWIPS_PER_INCH, self.width, 0.85 * self.height / shape)
+        width = min(
+            picture.inches * _TWIPS_PER_INCH * _PICTURE_SCALE,
+            self.width,
+            0.85 * self.height / shape,
+        )
         size = f'cx="{width * _EMUS_PER_TWIP:.0f}" cy="{width * shape * _EMUS_PER_TWIP:.0f}"'
         number = next(self.ids)
         name = picture.name or f"Picture {number}"
@@ -221,7 +228,7 @@ class _Writer:
 
     def _table(self, columns: list[Column], size: str, room: float, headed: bool) -> str:
         total = sum(column.width for column in columns)
-        share = min(1.0, 1.3 * total / room)  # of the line
+        share = min(1.0, 1.15 * total / room)  # of the line
         widths = [int(self.width * share * column.width / total) for column in columns]
         last = len(columns[0].cells) - 1
 
