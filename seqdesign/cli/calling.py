@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from seqdesign.cli.bar import Bar
-from seqdesign.cli.child import MARK
+from seqdesign.cli.child import CAUTION, MARK
 from seqdesign.pipeline.locking import WAITING
 from seqdesign.results import Results, open_results
 from seqdesign.spec.faults import Caution, Fault, StudyError
@@ -33,7 +33,6 @@ if folder not in sys.path:
 from seqdesign.cli.child import main
 sys.exit(main(*sys.argv[1:]))
 """
-_CAUTION = "Warning: "
 _NO_REPORT = (
     "These options made no report, so there are no results to return. For --dry-run, --until and "
     "the like, use the command `seqdesign run`."
@@ -89,8 +88,8 @@ def run(
 
     with _as_file(study) as path, closing(bar), closing(_events(path, words)) as events:
         for kind, value in events:
-            if kind == "text" and value.startswith(_CAUTION):
-                warnings.warn(value.removeprefix(_CAUTION), Caution, stacklevel=2)
+            if kind == "text" and value.startswith(CAUTION):
+                warnings.warn(value.removeprefix(CAUTION), Caution, stacklevel=2)
             elif kind == "text":
                 printed.append(value)  # held back, in case it is a failure's message
                 if value.endswith(WAITING):

@@ -13,6 +13,7 @@ from typing import Any
 import psutil
 
 MARK = "\x1eseqdesign "  # an event follows, among whatever else is printed
+CAUTION = "Warning: "
 _PATIENCE = 10.0  # seconds for a run to tidy up
 
 
@@ -26,6 +27,7 @@ def main(path: str, *options: str) -> int:
     from seqdesign.cli.run import Invocation
     from seqdesign.cli.watching import Watcher
     from seqdesign.spec.faults import StudyError
+    from seqdesign.store.formats import SUMMARY
 
     watcher = Watcher(
         on_progress=lambda *state: _tell("progress", state),
@@ -42,6 +44,10 @@ def main(path: str, *options: str) -> int:
         _tell("refusal", [vars(fault) for fault in refusal.faults])
         return 2
     if status == 0 and invocation.has_report():
+        # The summary ends with the cautions that only the results could show.
+        for line in (invocation.folder / SUMMARY).read_text("utf-8").splitlines():
+            if line.startswith(CAUTION):
+                _tell("text", line)
         _tell("results", str(invocation.folder))
     return status
 
