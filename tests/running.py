@@ -8,6 +8,7 @@ import subprocess
 import sys
 from dataclasses import dataclass
 
+import matplotlib
 from builders import ROOT, SMALL, changed
 
 STUDY = changed(
@@ -35,7 +36,9 @@ class Done:
 
 
 def start(folder, arguments, **keys):
-    environment = {**os.environ, "XDG_CACHE_HOME": str(folder / ".cache"), **keys.pop("env", {})}
+    # Matplotlib keeps its own cache, or every run would list the machine's fonts again.
+    caches = {"XDG_CACHE_HOME": str(folder / ".cache"), "MPLCONFIGDIR": matplotlib.get_cachedir()}
+    environment = {**os.environ, **caches, **keys.pop("env", {})}
     return subprocess.Popen(
         [str(argument) for argument in arguments],
         cwd=folder,
@@ -61,6 +64,17 @@ def snakemake(folder, *options, **keys):
 
 def command(folder, *arguments, **keys):
     return finish(start(folder, [sys.executable, "-m", "seqdesign", *arguments], **keys))
+
+
+def screen(text):
+    """The lines that a terminal is left with."""
+    lines = []
+    for line in text.replace("\r\n", "\n").split("\n"):
+        shown = ""
+        for stretch in line.split("\r"):
+            shown = stretch + shown[len(stretch) :]
+        lines.append(shown.rstrip())
+    return [line for line in lines if line]
 
 
 def main_table(folder, name="small"):

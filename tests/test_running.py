@@ -15,7 +15,7 @@ import psutil
 import pytest
 from builders import ROOT, SMALL, changed, write
 from filelock import FileLock
-from running import start
+from running import finish, screen, start
 
 import seqdesign
 from seqdesign.cli.bar import Above, Bar
@@ -48,17 +48,6 @@ def troubled(folder, *fails):
     (folder / "design.py").write_text(DESIGN, "utf-8")
     grid = {"adaptive.arguments.fails": list(fails)}
     return {"name": "odd", "n_trials": 1, "adaptive": {"file": "design.py"}, "grid": grid}
-
-
-def screen(text):
-    """The lines that a terminal is left with."""
-    lines = []
-    for line in text.replace("\r\n", "\n").split("\n"):
-        shown = ""
-        for stretch in line.split("\r"):
-            shown = stretch + shown[len(stretch) :]
-        lines.append(shown.rstrip())
-    return [line for line in lines if line]
 
 
 def has_ended(folder):
@@ -152,6 +141,17 @@ def test_an_interrupt_stops_the_jobs_and_leaves_no_lock_or_study_file(tmp_path, 
     assert has_ended(tmp_path)
     with FileLock("results/cache/.lock", blocking=False):
         assert not [*tmp_path.glob(".snakemake/locks/*"), *tmp_path.glob(".snakemake/study*")]
+
+
+def test_a_run_started_by_the_run_that_has_the_cache_is_refused_and_does_not_wait(tmp_path):
+    hold = "from seqdesign.pipeline.locking import *; hold_cache(Path('results'))"
+    nest = (
+        f"{hold}; import subprocess; subprocess.run([sys.executable, '-c', {hold!r}], timeout=60)"
+    )
+    assert (
+        "cannot be started by its own"
+        in finish(start(tmp_path, [sys.executable, "-c", nest])).output
+    )
 
 
 def test_bad_input_is_refused_before_anything_is_written(tmp_path, monkeypatch):
