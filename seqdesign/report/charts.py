@@ -190,10 +190,11 @@ def ranges(
     if len(columns) == 1:
         layouts = list(_multiples(data, points, _MOST_ROWS, boxes(columns[0])))
     else:
+        keys = data.varying(points) or None
         layouts = [
             [Panel(c.title, boxes(c)(list(enumerate(page))), rows) for c in part]
             for page in pages(points, _MOST_ROWS)
-            for rows in [[upper(data.label(p, data.varying(points) or None)) for p in page]]
+            for rows in [[upper(data.label(p, keys)) for p in page]]
             for part in pages(columns, _MOST_PANELS if 2 * len(page) <= _MOST_ROWS else 3)
         ]
     figures = [Figure("", caption, "ranges", x_label, "", panels) for panels in layouts]

@@ -122,7 +122,7 @@ def _ranges(axes: Axes, shown: Sequence[Series], scale: Sequence[Series], width:
         if beyond := [series.y[0] for series in shown if series.x[end] == infinity]:
             axes.plot([edges[end]] * len(beyond), beyond, arrow, color="black", clip_on=False)
     axes.set_xlim(edges[0], edges[1] + margin / 2)
-    axes.xaxis.set_major_locator(MaxNLocator(max(4, round(1.6 * width)), steps=[1, 2, 5, 10]))
+    axes.xaxis.set_major_locator(MaxNLocator(max(5, round(1.6 * width)), steps=[1, 2, 5, 10]))
     axes.grid(axis="x")
 
 

@@ -9,6 +9,7 @@ from functools import cache
 from typing import Any, NamedTuple
 
 from seqdesign.report.content import Figure
+from seqdesign.spec.faults import plain
 from seqdesign.spec.study import Study
 
 MAIN = "DejaVu Sans"
@@ -31,7 +32,8 @@ def fonts_for(*figures: Figure) -> Fonts:
 def cautions(study: Study, figures: list[Figure]) -> list[str]:
     if not (missing := fonts_for(*figures).missing):
         return []
-    keys = (key for key, text in _texts(study.resolved()) if set(text) & set(missing))
+    given = study.resolved() | {"data": plain(study.heading.data)}
+    keys = (key for key, text in _texts(given) if set(text) & set(missing))
     key = next(keys, "adaptive.file" if study.is_adaptive else "study")
     more = f" and {len(missing) - _MOST_NAMED} more" * (len(missing) > _MOST_NAMED)
     return [

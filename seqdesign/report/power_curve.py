@@ -20,7 +20,8 @@ def from_no_effect(data: Lookup, points: Sequence[Point]) -> list[Point]:
         return min(0.0, rule.ve if rule else 0.0) - NULL_TOLERANCE
 
     kept = [point for point in points if data.given_ve(point) >= floor(point)]
-    return kept if charts.axis(data, kept) in EFFECT_KEYS else list(points)
+    lone = [point for point in kept if data.n_active(point.scenario) == 1]
+    return kept if charts.axis(data, lone) in EFFECT_KEYS else list(points)
 
 
 def power_curve(

@@ -1,5 +1,6 @@
 """Summarize every scenario, and write the tables and the report's content."""
 
+import sys
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -42,10 +43,10 @@ def run(step: Step) -> None:
         append(Table({name: np.array([row[name] for row in rows]) for name in rows[0]}))
 
     step.write(CONTENT, content.to_json())
-    # The study's own cautions were printed before the run.
-    learned = content.cautions[len(study.cautions()) :]
-    warnings = (f"Warning: {printable(caution)}\n" for caution in learned)
-    step.write(SUMMARY, "\n".join([*map(to_text, content.exhibits[0].grids), *warnings]))
+    step.write(SUMMARY, "\n".join(map(to_text, content.exhibits[0].grids)))
+    # The study's own cautions were printed before the run. A terminal's line holds a progress bar.
+    for caution in content.cautions[len(study.cautions()) :]:
+        print("\n" * sys.stderr.isatty() + f"Warning: {printable(caution)}", file=sys.stderr)
 
 
 def _summarize(study: Study, step: Step) -> list[Rows]:
