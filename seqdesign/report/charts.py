@@ -133,7 +133,7 @@ def shares(
 
 
 def heat(data: Lookup, points: Sequence[Point], column: Column, caption: str) -> list[Figure]:
-    """The key with most values goes across, and all else down. At least two keys must vary."""
+    """The key with most values goes across, and the other keys and the arms go down."""
     keys = data.varying(points)
     across = max(keys, key=lambda key: (len(keys[key]), key in EFFECT_KEYS))
     others = [key for key in keys if key != across]
@@ -154,12 +154,12 @@ def heat(data: Lookup, points: Sequence[Point], column: Column, caption: str) ->
         ]
         return Panel("", series, rows, columns=columns)
 
-    labels = [key_title(data.study, key) for key in (across, others[0])]
+    labels = [key_title(data.study, key) for key in (across, *others[:1])]
     errors = (found["mc_se"] for point in points if (found := data.get(point, column)))
     most = 100 * max(errors, default=0)
     caption += f" Cells are percents, with Monte Carlo standard errors of up to {most:.1f}."
     return [
-        Figure("", caption, "heat", labels[0], labels[1] * plain, [panel(rows, columns)])
+        Figure("", caption, "heat", labels[0], labels[-1] * plain, [panel(rows, columns)])
         for rows in pages(list(cells), _MOST_ROWS)
         for columns in pages(keys[across], MOST_CELLS_ACROSS)
     ]

@@ -73,5 +73,7 @@ def _power_curve(data: Lookup, point: Point) -> list[Exhibit]:
     subject = f"{power.subject}, allowing for all monitoring{arms}"
     exhibit = power_curve(data, points, [power.column], subject, point.scenario)
     if any(reliability.differs(data, p, WORTH_SAYING) for p in points):
-        exhibit.figures[0].caption += " The effect as analysed is not the one given."
+        exhibit.figures[
+            0
+        ].caption += " The effect as analysed differs: see tables/true_estimands.csv."
     return [exhibit]

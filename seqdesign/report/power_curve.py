@@ -60,7 +60,8 @@ def _fitting(data: Lookup, points: Sequence[Point], columns: Sequence[Column]) -
             ]
             labels = charts.axis_label(data, key), label if len(label) < 26 else "Probability (%)"
             return Figure("", f" {charts.BARS}", "curves", *labels, [Panel("", series)])
-    if lone and len(keys) > 1:
+    crowded = keys and data.names_arm(points[0]) and len(points) > _MOST_ROWS
+    if lone and (len(keys) > 1 or crowded):
         first, *more = charts.heat(data, points, columns[0], "")
         return first if not more and len(first.panels[0].rows) <= _MOST_ROWS else None
     if len(points) > _most_rows(columns):
