@@ -66,6 +66,14 @@ def test_the_compiled_generator_gives_numpys_stream():
     assert np.array_equal(uniforms.T.ravel(), numpys.random(1000))
 
 
+@pytest.mark.parametrize("n_trials", [1, 5, draws.LANES])
+def test_generators_that_step_together_give_each_its_own_stream(n_trials):
+    uniforms = np.empty((n_trials, 5, 77))
+    draws.fill_streams(streams.seed_words(9, range(n_trials)), uniforms)
+    for trial, found in enumerate(uniforms):
+        assert np.array_equal(found.T.ravel(), streams.trial_generator(9, trial).random(5 * 77))
+
+
 def test_a_trial_depends_on_the_seed_and_its_number_alone():
     trial = scenario().trial
     whole = seqdesign.simulate(trial, 6, 5).to_pandas()

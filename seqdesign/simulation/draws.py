@@ -21,6 +21,9 @@ STRATUM, KIND = range(2)
 # Entry times are kept to 2**-20 weeks (0.6 seconds), which makes them smaller on disk.
 TICKS_A_WEEK = 2.0**20
 
+LANES = 16  # trials whose generators step together, in the processor's vector registers
+_TILE = 32  # participants whose numbers are made before they are sorted out by trial
+
 
 @kernel
 def fill_uniforms(words: Array, out: Array) -> None:
@@ -37,9 +40,35 @@ def fill_uniforms(words: Array, out: Array) -> None:
 
 @kernel
 def fill_streams(words: Array, out: Array) -> None:
-    """``fill_uniforms`` for several trials."""
-    for trial in range(len(words)):
-        fill_uniforms(words[trial], out[trial])
+    """``fill_uniforms`` for up to ``LANES`` trials."""
+    if len(words) < LANES // 4:
+        for trial in range(len(words)):
+            fill_uniforms(words[trial], out[trial])
+        return
+    state, tile = np.zeros((4, LANES), np.uint64), np.empty(_TILE * (DOSE + 1) * LANES)
+    for lane in range(len(words)):
+        state[0, lane], state[1, lane], state[2, lane], state[3, lane] = _seeded(words[lane])
+    for start in range(0, out.shape[2], _TILE):
+        _fill_tile(state.ravel(), state[3, 0] + np.uint64(start * (DOSE + 1)), tile)
+        for lane in range(len(words)):
+            for row in range(DOSE + 1):
+                for i in range(min(_TILE, out.shape[2] - start)):
+                    place = np.uint64((i * (DOSE + 1) + row) * LANES + lane)
+                    out[lane, row, np.uint64(start + i)] = tile[place]
+
+
+@kernel
+def _fill_tile(state: Array, counter: np.uint64, tile: Array) -> None:
+    """By participant, number and lane. Flat arrays let the compiler see that lanes are apart."""
+    for i in range(_TILE):
+        numbers = tile[i * (DOSE + 1) * LANES :]
+        for lane in range(len(state) // 4):
+            a, b, c, count = state[lane], state[LANES + lane], state[2 * LANES + lane], counter
+            for row in range(DOSE + 1):
+                bits, a, b, c, count = _sfc64(a, b, c, count)
+                numbers[row * LANES + lane] = np.int64(bits >> np.uint64(11)) * 2.0**-53
+            state[lane], state[LANES + lane], state[2 * LANES + lane] = a, b, c
+        counter += np.uint64(DOSE + 1)
 
 
 @kernel
@@ -119,13 +148,19 @@ def poisson_entries(uniforms: Array, enrollment: "Pieces", entry: Array) -> None
 
 @kernel
 def _accumulate_gaps(enrollment: Any, entry: Array) -> None:
-    total = 0.0
+    """Add up the gaps, and apply ``times_of_totals`` a piece at a time, since they are in order."""
+    starts, rates, totals = enrollment
+    total, first = 0.0, 0
     for i in range(len(entry)):
         total -= entry[i]
         entry[i] = total
-    times_of_totals(enrollment, entry)
-    for i in range(len(entry)):
-        entry[i] = np.ceil(entry[i] * TICKS_A_WEEK) / TICKS_A_WEEK
+    for k in range(len(totals)):
+        rest, low, start, rate = entry[first:], totals[k], starts[k], rates[k]
+        n = np.searchsorted(rest, totals[k + 1], "right") if k + 1 < len(totals) else len(rest)
+        for i in range(n):
+            time = start + ((rest[i] - low) / rate if rest[i] > low else 0.0)
+            rest[i] = np.ceil(time * TICKS_A_WEEK) / TICKS_A_WEEK
+        first += n
 
 
 @kernel
@@ -162,6 +197,16 @@ def _stratified_blocks(
 
 
 @kernel
+def _below(values: Array, limit: float) -> Array:
+    """The places of the values below the limit. Branching on each would often be mispredicted."""
+    places, n = np.empty(len(values), np.uint32), np.uint64(0)
+    for i in range(len(values)):
+        places[n] = i
+        n += np.uint64(values[i] < limit)
+    return places[:n]
+
+
+@kernel
 def diagnosis_times(
     uniforms: Array,
     entry: Array,
@@ -178,8 +223,8 @@ def diagnosis_times(
     """
     weekly, by_kind, risk_at_most, period_ends, calendar_ends, visits, _ = hazards
     cycle = calendar_ends[-1]
-    for i in range(len(out)):
-        out[i] = np.inf
+    out[:] = np.inf
+    for i in _below(uniforms[: len(out)], risk_at_most.max()):
         s = stratum[i] if len(stratum) else np.uint8(0)
         if uniforms[i] >= risk_at_most[s, arm[i]]:
             continue
@@ -221,12 +266,13 @@ def end_follow_up(
     uniforms: Array, dropout_hazard: float, planned: float, follow_up: Array, event: Array
 ) -> None:
     """Turn times of diagnosis, given in ``follow_up``, into follow-up times and events."""
-    dropout_risk = -math.expm1(-dropout_hazard * planned)
     for i in range(len(event)):
-        end = planned
-        if uniforms[i] < dropout_risk:
-            end = min(planned, -math.log1p(-uniforms[i]) / dropout_hazard)
-        event[i] = follow_up[i] <= end
+        event[i] = follow_up[i] <= planned
+    for i in range(len(event)):
+        follow_up[i] = min(follow_up[i], planned)
+    for i in _below(uniforms[: len(event)], -math.expm1(-dropout_hazard * planned)):
+        end = -math.log1p(-uniforms[i]) / dropout_hazard
+        event[i] &= follow_up[i] <= end
         follow_up[i] = min(follow_up[i], end)
 
 

@@ -11,9 +11,7 @@ from seqdesign.spec.faults import Caution
 from seqdesign.spec.replication import Replication
 from seqdesign.spec.trial import Trial
 from seqdesign.table import Array
-from seqdesign.trials import COLUMNS, LABELS, Layout, Trials
-
-_CHUNK_ROWS = 20_000  # participants whose random numbers stay in the processor's cache
+from seqdesign.trials import BATCH_ROWS, COLUMNS, LABELS, Layout, Trials
 
 
 def simulate(trial: Trial, n_trials: int, seed: int, *, first_trial: int = 0) -> Trials:
@@ -57,7 +55,7 @@ def draw(
     columns: dict[str, Array] = {name: np.empty(shape, dtype) for name, dtype in COLUMNS.items()}
     for name, dtype in LABELS.items():
         columns[name] = np.empty(shape if name in layout.labels else (len(numbers), 0), dtype)
-    step = max(1, _CHUNK_ROWS // people.size)
+    step = max(1, min(draws.LANES, BATCH_ROWS // people.size))
     uniforms = np.empty((min(step, len(numbers)), draws.DOSE + 1, people.size))
     second = np.empty((len(uniforms), people.size if layout.labels else 0, draws.KIND + 1))
     for start in range(0, len(numbers), step):
