@@ -78,6 +78,10 @@ class Layout:
         """The follow-up time through which a Stage 1 analysis counts events."""
         return self.stage1 or np.inf
 
+    def size_ratio(self, active: Sequence[int], control: Sequence[int]) -> float:
+        """The planned size of the control group over that of the active group."""
+        return sum(self.sizes[arm] for arm in control) / sum(self.sizes[arm] for arm in active)
+
     def flag(self, missed_dose: float | None) -> int:
         """The bit of a per-protocol cohort, or 0 for all participants."""
         if missed_dose is None:

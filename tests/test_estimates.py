@@ -1,18 +1,22 @@
 """The estimators, against a direct reading of their definitions and against R's survival."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
-from builders import one_trial
+from builders import one_trial, scenario
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from recorded import DATA
 from scipy import optimize, stats
 
+import seqdesign
 from seqdesign import adaptive as ad
 from seqdesign.inference.estimates import Method, estimate
+from seqdesign.inference.final import FinalAnalysis
+from seqdesign.trials import Selection
 
 people = st.lists(
     st.tuples(st.integers(0, 2), st.integers(0, 9), st.integers(1, 8), st.booleans()),
@@ -54,6 +58,27 @@ def test_cuminc_at_any_looks_equals_the_definition(rows, times, lag, horizon):
             assert found["ve"][look] == pytest.approx(1 - incidence[1] / incidence[0])
             expected = (np.exp(-2 * hazard) * variance / incidence**2).sum()
             assert found["variance"][look] == pytest.approx(expected)
+
+
+@settings(derandomize=True, deadline=None, max_examples=100)
+@given(people, st.integers(0, 3), st.integers(4, 9))
+def test_the_final_analysis_equals_a_look_after_all_follow_up(rows, lag, horizon):
+    trials, window = one_trial(rows, (20, 30, 40), 8), {"lag": lag, "horizon": horizon}
+    for groups in (([1], [0]), ([1, 2], [0]), ([2], [1])):
+        found = FinalAnalysis(trials).cuminc(*groups, **window)
+        np.testing.assert_equal(found, estimate(trials, *groups, **window))
+
+
+def test_the_final_analysis_keeps_cohorts_and_strata_apart():
+    strata = {"a": {"share": 0.4, "incidence": 0.1}, "b": {"share": 0.6}}
+    cohorts = {"cutoff": 8, "missed_dose": [0.3, 0]}
+    trial = scenario({"trial.strata": strata, "trial.per_protocol": cohorts}).trial
+    trials = seqdesign.simulate(trial, 9, 1)
+    trials = replace(trials, layout=replace(trials.layout, stratified=True, min_at_risk=30))
+    final, method = FinalAnalysis(trials, (None, 0, 0.3)), Method("cuminc", "wald", 30, True)
+    for q in (None, 0, 0.3):
+        wanted = estimate(trials, [1], method=method, select=Selection(q), lag=8)
+        np.testing.assert_equal(final.cuminc([1], missed_dose=q, lag=8), wanted)
 
 
 @settings(derandomize=True, deadline=None, max_examples=150)

@@ -31,8 +31,8 @@ def test_outcomes_equal_seqdesigns(name):
     assert_array_equal(ours["first_look_events"][given], theirs["firstNonEffCnt"][given])
     assert_array_equal(ours["time"] >= ours["stage1_end"], theirs["stage1complete"])
     estimates = Estimates.from_table(outcomes.arms)
-    assert_array_equal(estimates.rejects(0, 0.025), theirs["altDetected1"])
-    assert_array_equal(estimates.rejects(0.25, 0.025), theirs["altDetected2"])
+    assert_array_equal(estimates.interval(0.025)[0] > 0, theirs["altDetected1"])
+    assert_array_equal(estimates.interval(0.025)[0] > 0.25, theirs["altDetected2"])
 
 
 @pytest.mark.parametrize("name", recorded.cases_with("looks.csv"))

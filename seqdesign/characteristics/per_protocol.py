@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from seqdesign.characteristics.verdicts import Verdicts, blinded_cuminc
+from seqdesign.characteristics.verdicts import Verdicts
+from seqdesign.inference.final import FinalAnalysis
 from seqdesign.spec.analyses import PerProtocolPower
 from seqdesign.spec.respelled import one_sided
 from seqdesign.table import Table
-from seqdesign.trials import Selection, Trials
+from seqdesign.trials import Trials
 
 
 def per_protocol_power(blinded: Trials, per_protocol: PerProtocolPower | None = None) -> Verdicts:
@@ -25,12 +26,12 @@ def per_protocol_power(blinded: Trials, per_protocol: PerProtocolPower | None = 
     if not layout.missed_dose:
         raise ValueError("These trials have no per-protocol cohorts. Add trial.per_protocol.")
     level, window = one_sided(test.confidence), {"lag": layout.cutoff, "horizon": layout.horizon}
-    tables = []
+    final, tables = FinalAnalysis(blinded, layout.missed_dose), []
     for arm in layout.active_arms:
         # The control is followed for longer than such an arm, which flatters its incidence.
         harmed = np.False_ if blinded.harmed is None else blinded.harmed[:, arm]
         for q in layout.missed_dose:
-            found = blinded_cuminc(blinded, [arm], select=Selection(q), level=level, **window)
+            found = final.cuminc([arm], missed_dose=q, level=level, **window)
             tables.append(
                 Table.of(
                     trial=blinded.numbers,

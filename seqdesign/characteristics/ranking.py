@@ -5,7 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from seqdesign.characteristics.verdicts import Verdicts, blinded_cuminc
+from seqdesign.characteristics.verdicts import Verdicts
+from seqdesign.inference.final import FinalAnalysis
 from seqdesign.spec.analyses import Ranking
 from seqdesign.spec.respelled import one_sided
 from seqdesign.table import Table
@@ -28,16 +29,16 @@ def rank(blinded: Trials, ranking: Ranking | None = None) -> Verdicts:
         A scenario's ``analyses.ranking``.
     """
     ranking, layout = ranking or Ranking(), blinded.layout
-    none = np.zeros(0, int)
+    final, none = FinalAnalysis(blinded), np.zeros(0, int)
     tables = [Table.of(trial=none, measure="", arm="", detail="", ve=0.0, success=False)]
     fields: list[Sequence[Pool]] = [()]
     for first, second in ranking.head_to_head:
         if max(first + second) in layout.active_arms:
-            tables.extend(head_to_head(blinded, first, second, ranking))
+            tables.extend(head_to_head(final, first, second, ranking))
             fields.append(sorted(pool for pool in (first, second) if len(pool) > 1))
     for pools in dict.fromkeys(map(tuple, fields)):
         if best := _truly_best(layout, competitors(layout, pools)):
-            tables.append(selection(blinded, best, pools, ranking))
+            tables.append(selection(final, best, pools, ranking))
     return Verdicts(Table.stack(tables))
 
 
@@ -60,16 +61,16 @@ def _truly_best(layout: Layout, field: list[Pool]) -> Pool | None:
     return None if rest and math.isclose(true_ve(best), true_ve(rest[0]), abs_tol=1e-12) else best
 
 
-def selection(blinded: Trials, best: Pool, pools: Sequence[Pool], ranking: Ranking) -> Table:
+def selection(final: FinalAnalysis, best: Pool, pools: Sequence[Pool], ranking: Ranking) -> Table:
     """Whether ``best`` has strictly the highest estimated VE, and is effective in Stage 1."""
-    ve, level = blinded_cuminc(blinded, best)["ve"], one_sided(ranking.confidence)
-    stage1 = blinded_cuminc(blinded, best, horizon=blinded.layout.horizon, level=level)
+    ve, level = final.cuminc(best)["ve"], one_sided(ranking.confidence)
+    stage1 = final.cuminc(best, horizon=final.layout.horizon, level=level)
     success = stage1["lower"] > ranking.null_ve
-    for rival in competitors(blinded.layout, pools):
+    for rival in competitors(final.layout, pools):
         if rival != best:
-            success &= ve > blinded_cuminc(blinded, rival)["ve"]
+            success &= ve > final.cuminc(rival)["ve"]
     return Table.of(
-        trial=blinded.numbers,
+        trial=final.numbers,
         measure="correct_pool_selection" if pools else "correct_selection",
         arm=label(best),
         detail=", ".join(map(label, pools)),
@@ -78,15 +79,15 @@ def selection(blinded: Trials, best: Pool, pools: Sequence[Pool], ranking: Ranki
     )
 
 
-def head_to_head(blinded: Trials, first: Pool, second: Pool, ranking: Ranking) -> list[Table]:
+def head_to_head(final: FinalAnalysis, first: Pool, second: Pool, ranking: Ranking) -> list[Table]:
     """Whether ``first`` beats both ``second`` and the control, through each stage."""
     level, tables = one_sided(ranking.confidence), []
-    for stage, horizon in enumerate((blinded.layout.horizon, np.inf), start=1):
-        relative = blinded_cuminc(blinded, first, second, horizon=horizon, level=level)
-        effective = blinded_cuminc(blinded, first, horizon=horizon, level=level)["lower"] > 0
+    for stage, horizon in enumerate((final.layout.horizon, np.inf), start=1):
+        relative = final.cuminc(first, second, horizon=horizon, level=level)
+        effective = final.cuminc(first, horizon=horizon, level=level)["lower"] > 0
         tables.append(
             Table.of(
-                trial=blinded.numbers,
+                trial=final.numbers,
                 measure=f"head_to_head_stage{stage}",
                 arm=label(first),
                 detail=label(second),

@@ -1,22 +1,13 @@
 """Analyses of the censored data, which succeed or fail in each trial."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from seqdesign.characteristics.montecarlo import proportion
-from seqdesign.inference.estimates import Method, estimate
 from seqdesign.table import Table
-from seqdesign.trials import Trials
 
 if TYPE_CHECKING:
     import pandas as pd
-
-
-def blinded_cuminc(blinded: Trials, *groups: Sequence[int], **options: Any) -> Table:
-    """``estimate`` by cumulative incidence, with the monitoring plan's options for it."""
-    method = Method(min_at_risk=blinded.layout.min_at_risk, stratified=blinded.layout.stratified)
-    return estimate(blinded, *groups, method=method, **options)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -14,6 +14,7 @@ from seqdesign.compat import rfiles
 from seqdesign.compat.arguments import confidence, named_as_in_r, require, scalar, stages
 from seqdesign.compat.frames import censored_trials
 from seqdesign.compat.versions import of_version_1_2
+from seqdesign.inference.final import FinalAnalysis
 from seqdesign.spec.analyses import PerProtocolPower, Ranking
 from seqdesign.table import Array
 
@@ -41,13 +42,13 @@ def rankTrial(
         ranking = Ranking.parse({"null_ve": lowerVE, "confidence": confidence("alpha", alpha)})
     frames = rfiles.given("censFile", censFile, saveDir, "trialListCensor")
     blinded = censored_trials("censFile", frames, *stages(stage1, stage2))
-    arms = blinded.layout.active_arms
+    final, arms = FinalAnalysis(blinded), blinded.layout.active_arms
 
     def selected(best: Pool, pools: Sequence[Pool]) -> float:
-        return float(selection(blinded, best, pools, ranking)["success"].mean())
+        return float(selection(final, best, pools, ranking)["success"].mean())
 
     def powers(rows: list[Pool], split: int) -> Array:
-        verdicts = [head_to_head(blinded, row[:split], row[split:], ranking) for row in rows]
+        verdicts = [head_to_head(final, row[:split], row[split:], ranking) for row in rows]
         return np.array([[stage["success"].mean() for stage in row] for row in verdicts])
 
     [best] = _rows("idxHighestVE", scalar("idxHighestVE", idxHighestVE), (1,), arms)

@@ -70,13 +70,11 @@ def estimate_each(
     flag = trials.layout.flag(select.missed_dose)
     data = _Data.of(trials.only(select), active, control, flag, methods[0].stratified)
 
-    sizes = trials.layout.sizes
-    planned = sum(sizes[arm] for arm in control) / sum(sizes[arm] for arm in active)
-    step = max(1, len(trial))
+    planned, step = trials.layout.size_ratio(active, control), max(1, len(trial))
     if any(method.estimand != "rate" for method in methods):
         step = max(1, _ROWS_AT_ONCE * len(trials) // (1 + int(np.count_nonzero(trials.event))))
     found = [
-        [_with_test(_FITS[way.estimand](data, part, way), part, way, planned) for way in methods]
+        [with_test(_FITS[way.estimand](data, part, way), part, way, planned) for way in methods]
         for start in range(0, max(1, len(trial)), step)
         for part in [Table({name: v[start : start + step] for name, v in analyses.items()})]
     ]
@@ -88,7 +86,7 @@ def estimate_from_totals(
 ) -> Table:
     """``estimate`` of the rate ratio, from the control's events and person-time and the arm's."""
     found = _rate_ratio(*np.array([events, times], float)[:, None, None])
-    return _with_test(found, Table.of(level=[level], null_ve=null_ve), Method("rate", test), 1.0)
+    return with_test(found, Table.of(level=[level], null_ve=null_ve), Method("rate", test), 1.0)
 
 
 def at_level(found: Table, method: Method, level: float) -> Table:
@@ -173,13 +171,16 @@ def _counted(events: Array, **columns: Array) -> Table:
     return Table(control_events=control, arm_events=arm, **columns)
 
 
-@np.errstate(divide="ignore", invalid="ignore")
 def _cuminc(data: _Data, analyses: Table, method: Method) -> Table:
+    return cuminc_of(*data.tables(analyses), data.n_strata, method.min_at_risk)
+
+
+@np.errstate(divide="ignore", invalid="ignore")
+def cuminc_of(rows: Array, ends: Array, held: Array, n_strata: int, min_at_risk: int) -> Table:
     """F = 1 - exp(-H) for the Nelson-Aalen H, averaged over strata by their pooled size."""
-    rows, ends, held = data.tables(analyses)
-    sums = fits.nelson_aalen(rows, ends, method.min_at_risk).reshape(4, -1, data.n_strata, 2)
+    sums = fits.nelson_aalen(rows, ends, min_at_risk).reshape(4, -1, n_strata, 2)
     events, hazard, hazard_variance, at_risk = sums
-    weight = held.reshape(-1, data.n_strata, 1) if data.n_strata > 1 else 1.0
+    weight = held.reshape(-1, n_strata, 1) if n_strata > 1 else 1.0
     incidence = (weight * -np.expm1(-hazard)).sum(axis=1)
     variance = (np.square(weight) * np.exp(-2 * hazard) * hazard_variance).sum(axis=1)
     return _counted(
@@ -234,7 +235,8 @@ def _by_score(found: Table, method: Method) -> Array:
     return (np.isinf(found["log_ratio"]) | (method.test == "score")) & (method.estimand == "cox")
 
 
-def _with_test(found: Table, analyses: Table, method: Method, planned_ratio: float) -> Table:
+def with_test(found: Table, analyses: Table, method: Method, planned_ratio: float) -> Table:
+    """A fit with its limits and its z, at each analysis's ``level`` and ``null_ve``."""
     found.setdefault("size_ratio", np.full(analyses.n_rows, planned_ratio))
     both = (found["control_events"] > 0) & (found["arm_events"] > 0)
     if method.estimand != "logrank":

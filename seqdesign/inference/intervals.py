@@ -78,10 +78,6 @@ class Estimates:
                 return wald
             return self._by_case(wald, -ndtri((1 - share) ** total), ndtri(share**total))
 
-    def rejects(self, null_ve: float, level: float) -> Array:
-        """Whether the lower limit is above the null value. No estimate rejects nothing."""
-        return self.interval(level)[0] > null_ve
-
     def _by_case(self, both: Array, none_in_arm: Any, none_in_control: Any) -> Array:
         in_control, in_arm = self.control_events > 0, self.arm_events > 0
         return np.where(

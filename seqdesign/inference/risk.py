@@ -211,3 +211,45 @@ def _advance(
         at_risk[1, k] += before[new, 1] - before[old, 1] - gone_1
         events[0, k] += ended - ended_1
         events[1, k] += ended_1
+
+
+@kernel
+def final_counts(
+    offsets: Array,
+    arm: Array,
+    follow_up: Array,
+    event: Array,
+    flags: Array,
+    n_arms: int,
+    cohorts: Array,
+    tolerance: float,
+) -> tuple[Array, Array, Array, Array]:
+    """What every analysis of all follow-up is made from, in one pass over the participants.
+
+    Returns the distinct times of events, one trial after another; where each trial's end; those at
+    risk and the events, by time, arm and cohort; and the participants, by trial, arm and cohort.
+    ``cohorts`` has the flag of each.
+    """
+    n_trials, width = len(offsets) - 1, n_arms * len(cohorts)
+    ends, found = np.zeros(n_trials + 1, np.int64), []
+    held = np.zeros((n_trials, width), np.int64)
+    for trial in range(n_trials):
+        rows = slice(offsets[trial], offsets[trial + 1])
+        arms, ended, member = arm[rows], event[rows], flags[rows]
+        times, lasts = _columns(follow_up[rows], ended, tolerance)
+        left = np.zeros((len(times) + 1, 2, width), np.int32)  # after so many times; by an event
+        flat = left.ravel()
+        for i in range(len(arms)):
+            place = (2 * lasts[i] + ended[i]) * width + arms[i] * len(cohorts)
+            for c in range(len(cohorts)):
+                flat[np.uint64(place + c)] += member[i] & cohorts[c] == cohorts[c]
+        for k in range(len(times), -1, -1):
+            for cell in range(width):
+                held[trial, cell] += left[k, 0, cell] + left[k, 1, cell]
+                left[k, 0, cell] = held[trial, cell]
+        found.append((times, left[1:]))
+        ends[trial + 1] = ends[trial] + len(times)
+    every, counts = np.empty(ends[-1]), np.empty((ends[-1], 2, width), np.int32)
+    for trial, (times, part) in enumerate(found):
+        every[ends[trial] : ends[trial + 1]], counts[ends[trial] : ends[trial + 1]] = times, part
+    return every, ends, counts, held

@@ -1,0 +1,53 @@
+"""Cumulative incidence over all of a trial's follow-up, for many comparisons at little cost."""
+
+from collections.abc import Sequence
+from functools import reduce
+from operator import add
+
+import numpy as np
+
+from seqdesign.inference.estimates import Method, cuminc_of, with_test
+from seqdesign.inference.risk import final_counts
+from seqdesign.table import Array, Table
+from seqdesign.timescale import TOLERANCE
+from seqdesign.trials import Trials
+
+
+class FinalAnalysis:
+    """Censored trials, counted once in each of the cohorts with these missed-dose probabilities."""
+
+    def __init__(self, blinded: Trials, cohorts: Sequence[float | None] = (None,)) -> None:
+        layout = self.layout = blinded.layout
+        self.numbers, self._cohorts = blinded.numbers, list(cohorts)
+        parts = blinded.by_stratum if layout.stratified else blinded
+        self._n_strata = len(parts) // len(blinded)
+        flags = np.array([layout.flag(q) for q in cohorts], np.uint16)
+        people = parts.offsets, parts.arm, parts.follow_up, parts.event, parts.per_protocol
+        self._times, self._ends, self._counts, self._held = final_counts(
+            *people, len(layout.sizes), flags, TOLERANCE
+        )
+
+    def cuminc(
+        self,
+        active: Sequence[int],
+        control: Sequence[int] = (0,),
+        *,
+        missed_dose: float | None = None,
+        lag: float = 0.0,
+        horizon: float = np.inf,
+        level: float = 0.025,
+    ) -> Table:
+        """What ``estimate`` gives for each trial, with the monitoring plan's options."""
+        cohort = self._cohorts.index(missed_dose)
+
+        def total(counts: Array, arms: Sequence[int]) -> Array:
+            return reduce(add, (counts[..., arm * len(self._cohorts) + cohort] for arm in arms))
+
+        rows = np.stack([total(self._counts, control), total(self._counts, active)], 2)
+        kept = (self._times <= horizon + TOLERANCE) & (rows[:, 1, 0] + rows[:, 1, 1] > 0)
+        places = np.flatnonzero(kept & (self._times > lag + TOLERANCE) if lag else kept)
+        tables = rows[places].reshape(-1, 4), np.searchsorted(places, self._ends)
+        held = total(self._held, (*control, *active))
+        found = cuminc_of(*tables, held, self._n_strata, self.layout.min_at_risk)
+        asked = Table.of(trial=self.numbers, level=level, null_ve=0.0)
+        return with_test(found, asked, Method(), self.layout.size_ratio(active, control))
