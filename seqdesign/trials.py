@@ -223,6 +223,7 @@ class Trials:
 def batch_ranges(trials: range, participants: int) -> Iterator[range]:
     """Split a range of trials of this size into batches of about BATCH_ROWS participants."""
     step = min(max(1, BATCH_ROWS // max(1, participants)), 2000)
+    step -= step % 16 if step > 16 else 0  # so many are drawn at once
     return (trials[start : start + step] for start in range(0, len(trials), step))
 
 

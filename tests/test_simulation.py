@@ -10,7 +10,8 @@ from recorded import DATA
 from scipy import integrate, stats
 
 import seqdesign
-from seqdesign.simulation import draws, streams
+from seqdesign.simulation import luck, streams
+from seqdesign.simulation.rates import population
 from seqdesign.spec.blocks import block_counts
 
 
@@ -59,19 +60,20 @@ def test_counts_have_the_means_and_spreads_of_simtrials():
         assert abs(values.std() - theirs["sd"][name]) < 4 * error / np.sqrt(2), name
 
 
-def test_the_compiled_generator_gives_numpys_stream():
-    uniforms = np.empty((5, 200))
-    draws.fill_uniforms(streams.seed_words(9, range(7, 8))[0], uniforms)
-    numpys = np.random.Generator(np.random.SFC64(np.random.SeedSequence(9).spawn(8)[7]))
-    assert np.array_equal(uniforms.T.ravel(), numpys.random(1000))
-
-
-@pytest.mark.parametrize("n_trials", [1, 5, draws.LANES])
-def test_generators_that_step_together_give_each_its_own_stream(n_trials):
-    uniforms = np.empty((n_trials, 5, 77))
-    draws.fill_streams(streams.seed_words(9, range(n_trials)), uniforms)
-    for trial, found in enumerate(uniforms):
-        assert np.array_equal(found.T.ravel(), streams.trial_generator(9, trial).random(5 * 77))
+@pytest.mark.parametrize("n_trials", [1, 5, luck.LANES])
+def test_the_compiled_generators_give_numpys_streams(n_trials):
+    people = population(scenario({"trial.per_protocol.missed_dose": [0.5, 0.1]}).trial)
+    shape, words = (n_trials, people.size), streams.seed_words(9, range(n_trials))
+    out = (*np.empty((3, *shape)), np.empty(shape, np.uint8), np.empty(shape, np.uint16))
+    luck.deal(words, people, np.empty((n_trials, 0), np.uint8), out)
+    sequences = np.random.SeedSequence(9).spawn(n_trials)
+    for sequence, *found, arm, doses in zip(sequences, *out, strict=True):
+        u = np.random.Generator(np.random.SFC64(sequence)).random((people.size, 5)).T
+        assert np.array_equal(found, u[[luck.GAP, luck.DROPOUT, luck.INFECTION]])
+        assert np.array_equal(doses, (u[luck.DOSE] >= 0.5) + 2 * (u[luck.DOSE] >= 0.1))
+        alone = np.empty_like(arm)
+        luck.permuted_blocks(u[luck.ASSIGNMENT].copy(), people.block, alone)
+        assert np.array_equal(arm, alone)
 
 
 def test_a_trial_depends_on_the_seed_and_its_number_alone():

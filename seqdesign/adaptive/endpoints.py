@@ -142,7 +142,7 @@ class Vaccine(TimeToEvent):
         times, active = np.empty(len(uniforms)), np.ones(len(uniforms), np.uint8)
         at_once, none = self._hazards._replace(visits=np.empty(0)), active[:0]
         draws.diagnosis_times(
-            uniforms, people.entry, active, none, at_once, times, np.empty((0, 2)), none
+            uniforms, people.entry, active, none, at_once, times, np.empty(0), none
         )
         return times
 

@@ -12,7 +12,7 @@ from seqdesign.adaptive import observing
 from seqdesign.adaptive.arms import Arm
 from seqdesign.adaptive.baseline import Baseline, Subgroup
 from seqdesign.adaptive.endpoints import Stretched, TimeToEvent
-from seqdesign.simulation import draws
+from seqdesign.simulation.luck import permuted_blocks
 from seqdesign.spec.blocks import block_counts, smallest_block
 from seqdesign.table import Array, Table
 from seqdesign.timescale import TOLERANCE
@@ -174,14 +174,14 @@ class Participants:
     def _assign(self, people: Baseline, block: Array, arm: Array) -> None:
         uniforms = self.rng.random(len(arm))
         if not self._strata:
-            draws.permuted_blocks(uniforms, block, arm)
+            permuted_blocks(uniforms, block, arm)
             return
         levels = [people.values[name].astype(np.intp) for name in self._strata]
         stratum = np.ravel_multi_index(levels, [len(people.levels[n]) for n in self._strata])
         for k in np.unique(stratum):
             rows = (stratum == k).nonzero()[0]
             dealt = np.empty(len(rows), np.uint8)
-            draws.permuted_blocks(uniforms[rows], block, dealt)
+            permuted_blocks(uniforms[rows], block, dealt)
             arm[rows] = dealt
 
     def _set_onset(self, arm: Arm, name: str, rows: Array, onset: Array) -> None:

@@ -11,93 +11,8 @@ from seqdesign.table import Array
 if TYPE_CHECKING:
     from seqdesign.simulation.rates import Hazards, Pieces, Population
 
-# A participant always takes these five numbers, in this order. So the j-th participant has the
-# same luck in every scenario, whatever the VE or the size of the trial.
-GAP, ASSIGNMENT, INFECTION, DROPOUT, DOSE = range(5)
-
-# A design with strata or kinds of case takes these two as well, from a second stream.
-STRATUM, KIND = range(2)
-
 # Entry times are kept to 2**-20 weeks (0.6 seconds), which makes them smaller on disk.
 TICKS_A_WEEK = 2.0**20
-
-LANES = 16  # trials whose generators step together, in the processor's vector registers
-_TILE = 32  # participants whose numbers are made before they are sorted out by trial
-
-
-@kernel
-def fill_uniforms(words: Array, out: Array) -> None:
-    """Fill ``out`` column by column from the SFC64 generator, exactly as NumPy's would.
-
-    Calling NumPy's own costs three times as much as the arithmetic.
-    """
-    a, b, c, counter = _seeded(words)
-    for column in range(out.shape[1]):
-        for row in range(DOSE + 1):
-            bits, a, b, c, counter = _sfc64(a, b, c, counter)
-            out[row, column] = np.int64(bits >> np.uint64(11)) * 2.0**-53
-
-
-@kernel
-def fill_streams(words: Array, out: Array) -> None:
-    """``fill_uniforms`` for up to ``LANES`` trials."""
-    if len(words) < LANES // 4:
-        for trial in range(len(words)):
-            fill_uniforms(words[trial], out[trial])
-        return
-    state, tile = np.zeros((4, LANES), np.uint64), np.empty(_TILE * (DOSE + 1) * LANES)
-    for lane in range(len(words)):
-        state[0, lane], state[1, lane], state[2, lane], state[3, lane] = _seeded(words[lane])
-    for start in range(0, out.shape[2], _TILE):
-        _fill_tile(state.ravel(), state[3, 0] + np.uint64(start * (DOSE + 1)), tile)
-        for lane in range(len(words)):
-            for row in range(DOSE + 1):
-                for i in range(min(_TILE, out.shape[2] - start)):
-                    place = np.uint64((i * (DOSE + 1) + row) * LANES + lane)
-                    out[lane, row, np.uint64(start + i)] = tile[place]
-
-
-@kernel
-def _fill_tile(state: Array, counter: np.uint64, tile: Array) -> None:
-    """By participant, number and lane. Flat arrays let the compiler see that lanes are apart."""
-    for i in range(_TILE):
-        numbers = tile[i * (DOSE + 1) * LANES :]
-        for lane in range(len(state) // 4):
-            a, b, c, count = state[lane], state[LANES + lane], state[2 * LANES + lane], counter
-            for row in range(DOSE + 1):
-                bits, a, b, c, count = _sfc64(a, b, c, count)
-                numbers[row * LANES + lane] = np.int64(bits >> np.uint64(11)) * 2.0**-53
-            state[lane], state[LANES + lane], state[2 * LANES + lane] = a, b, c
-        counter += np.uint64(DOSE + 1)
-
-
-@kernel
-def fill_second_streams(words: Array, out: Array) -> None:
-    """Fill ``out``, which has a row for each participant of each trial."""
-    for trial in range(len(words)):
-        a, b, c, counter = _seeded(words[trial])
-        for i in range(out.shape[1]):
-            for column in range(KIND + 1):
-                bits, a, b, c, counter = _sfc64(a, b, c, counter)
-                out[trial, i, column] = np.int64(bits >> np.uint64(11)) * 2.0**-53
-
-
-@kernel
-def _seeded(words: Array) -> tuple[np.uint64, np.uint64, np.uint64, np.uint64]:
-    a, b, c, counter = words[0], words[1], words[2], np.uint64(1)
-    for _ in range(12):
-        _, a, b, c, counter = _sfc64(a, b, c, counter)
-    return a, b, c, counter
-
-
-@kernel
-def _sfc64(
-    a: np.uint64, b: np.uint64, c: np.uint64, counter: np.uint64
-) -> tuple[np.uint64, np.uint64, np.uint64, np.uint64, np.uint64]:
-    bits = a + b + counter
-    rotated = (c << np.uint64(24)) | (c >> np.uint64(40))
-    next_a, next_b = b ^ (b >> np.uint64(11)), c + (c << np.uint64(3))
-    return bits, next_a, next_b, rotated + bits, counter + np.uint64(1)
 
 
 @kernel
@@ -164,39 +79,6 @@ def _accumulate_gaps(enrollment: Any, entry: Array) -> None:
 
 
 @kernel
-def permuted_blocks(uniforms: Array, block: Array, arm: Array) -> None:
-    """Deal the places of ``block`` at random, again and again; the last deal may be partial."""
-    places = block.copy()
-    dealt = 0
-    for i in range(len(arm)):
-        pick = dealt + int(uniforms[i] * (len(places) - dealt))
-        arm[i] = places[pick]
-        places[pick] = places[dealt]
-        places[dealt] = arm[i]
-        dealt = dealt + 1 if dealt + 1 < len(places) else 0
-
-
-@kernel
-def _stratified_blocks(
-    uniforms: Array, second: Array, totals: Array, block: Array, stratum: Array, arm: Array
-) -> None:
-    """Draw each participant's stratum, and deal blocks within each."""
-    for i in range(len(arm)):
-        stratum[i] = 0
-        for k in range(len(totals) - 1):
-            stratum[i] += second[i, STRATUM] >= totals[k]
-    rows, theirs, dealt = np.empty(len(arm), np.int64), np.empty(len(arm)), np.empty_like(arm)
-    for k in range(len(totals)):
-        n = 0
-        for i in range(len(arm)):
-            rows[n], theirs[n] = i, uniforms[i]
-            n += stratum[i] == k
-        permuted_blocks(theirs, block, dealt[:n])
-        for j in range(n):
-            arm[rows[j]] = dealt[j]
-
-
-@kernel
 def _below(values: Array, limit: float) -> Array:
     """The places of the values below the limit. Branching on each would often be mispredicted."""
     places, n = np.empty(len(values), np.uint32), np.uint64(0)
@@ -214,7 +96,7 @@ def diagnosis_times(
     stratum: Array,
     hazards: "Hazards",
     out: Array,
-    second: Array,
+    kind_uniforms: Array,
     kind: Array,
 ) -> None:
     """The follow-up time of each diagnosis if nobody dropped out; infinity where there is none.
@@ -239,7 +121,7 @@ def diagnosis_times(
             if hazard * (end - now) > threshold:
                 out[i] = now + threshold / hazard
                 if len(kind):
-                    rest = second[i, KIND] * hazard
+                    rest = kind_uniforms[i] * hazard
                     for k in range(by_kind.shape[4]):
                         if rest >= 0 and by_kind[s, arm[i], period, season, k] > 0:
                             kind[i] = k
@@ -277,24 +159,18 @@ def end_follow_up(
 
 
 @kernel
-def flag_cohorts(
-    uniforms: Array, follow_up: Array, cutoff: float, missed_dose: Array, flags: Array
-) -> None:
-    """Set bit k for those followed beyond the cutoff who miss no dose at probability k."""
-    flags[:] = 0
-    for k in range(len(missed_dose)):
-        bit, chance = np.uint16(1 << k), missed_dose[k]
-        for i in range(len(flags)):
-            flags[i] |= bit * ((follow_up[i] > cutoff) & (uniforms[i] >= chance))
-
-
-@kernel
-def _drop_out(uniforms: Array, dropout_hazard: float, planned: float, follow_up: Array) -> None:
-    """``end_follow_up`` if nobody were infected, with the same last bit on every machine."""
-    portable_logs(uniforms, follow_up)
-    for i in range(len(follow_up)):
-        end = -follow_up[i] / dropout_hazard
-        follow_up[i] = end if end < planned else planned
+def _drop_out(dropout_hazard: float, planned: float, follow_up: Array) -> None:
+    """``end_follow_up`` in place, with no infections and the same last bit on every machine."""
+    # The margin leaves to the logarithm everyone who might drop out.
+    leavers = _below(follow_up, -math.expm1(-dropout_hazard * planned) * (1 + 1e-9))
+    ends = np.empty(len(leavers))
+    for j in range(len(leavers)):
+        ends[j] = follow_up[leavers[j]]
+    logs = np.empty_like(ends)
+    portable_logs(ends, logs)
+    follow_up[:] = planned
+    for j in range(len(leavers)):
+        follow_up[leavers[j]] = min(planned, -logs[j] / dropout_hazard)
 
 
 @kernel
@@ -321,44 +197,43 @@ def _cut_at(end: float, entry: Array, follow_up: Array, event: Array) -> None:
 
 @kernel
 def fill_trials(
-    uniforms: Array,
-    second: Array,
     population: "Population",
     hazards: "Hazards | None",
+    infection: Array,
+    kind_uniforms: Array,
     columns: tuple,
 ) -> None:
-    """Fill the columns, which have a row for each trial; those not in use have empty rows.
+    """Finish the columns that ``luck.deal`` began. Those not in use have empty rows.
 
     With ``hazards``, ``entry`` comes holding log(1 - u) of each gap. Without, nobody is infected,
     and no library's logarithm is used.
     """
     arms, entries, follow_up, events, flags, strata, kinds = columns
-    dropout, planned = population.dropout, population.follow_up
+    dropout, planned, cutoff = population.dropout, population.follow_up, population.cutoff
     enrollment = population.starts, population.rates, population.totals
-    for trial in range(len(uniforms)):
-        u, arm, entry, ends = uniforms[trial], arms[trial], entries[trial], follow_up[trial]
-        event, stratum, kind = events[trial], strata[trial], kinds[trial]
+    for trial in range(len(arms)):
+        arm, entry, ends, event = arms[trial], entries[trial], follow_up[trial], events[trial]
+        stratum, kind, doses = strata[trial], kinds[trial], flags[trial]
         if hazards is None:
-            portable_logs(u[GAP], entry)
+            portable_logs(entry.copy(), entry)
         _accumulate_gaps(enrollment, entry)
-        if len(stratum):
-            totals, block = population.strata, population.block
-            _stratified_blocks(u[ASSIGNMENT], second[trial], totals, block, stratum, arm)
-        else:
-            permuted_blocks(u[ASSIGNMENT], population.block, arm)
-        if hazards is not None:
-            diagnosis_times(u[INFECTION], entry, arm, stratum, hazards, ends, second[trial], kind)
-        if len(population.arm_dropout):
-            if hazards is None:
-                ends[:] = np.inf
-            _drop_out_by_arm(u[DROPOUT], arm, population.arm_dropout, planned, ends, event)
-        elif hazards is None:
-            _drop_out(u[DROPOUT], dropout, planned, ends)
+        if hazards is None and not len(population.arm_dropout):
+            _drop_out(dropout, planned, ends)
             event[:] = False
         else:
-            end_follow_up(u[DROPOUT], dropout, planned, ends, event)
+            uniforms = ends.copy()
+            if hazards is None:
+                ends[:] = np.inf
+            else:
+                luck = kind_uniforms[trial]
+                diagnosis_times(infection[trial], entry, arm, stratum, hazards, ends, luck, kind)
+            if len(population.arm_dropout):
+                _drop_out_by_arm(uniforms, arm, population.arm_dropout, planned, ends, event)
+            else:
+                end_follow_up(uniforms, dropout, planned, ends, event)
         if population.end:
             _cut_at(population.end, entry, ends, event)
         for i in range(len(kind)):
             kind[i] = kind[i] if event[i] else 0
-        flag_cohorts(u[DOSE], ends, population.cutoff, population.missed_dose, flags[trial])
+        for i in range(len(doses)):
+            doses[i] = doses[i] if ends[i] > cutoff else 0

@@ -4,14 +4,14 @@ import warnings
 
 import numpy as np
 
-from seqdesign.simulation import draws
+from seqdesign.simulation import draws, luck
 from seqdesign.simulation.rates import Hazards, Population, hazards, layout_of, population
 from seqdesign.simulation.streams import second_words, seed_words
 from seqdesign.spec.faults import Caution
 from seqdesign.spec.replication import Replication
 from seqdesign.spec.trial import Trial
 from seqdesign.table import Array
-from seqdesign.trials import BATCH_ROWS, COLUMNS, LABELS, Layout, Trials
+from seqdesign.trials import COLUMNS, LABELS, Layout, Trials
 
 
 def simulate(trial: Trial, n_trials: int, seed: int, *, first_trial: int = 0) -> Trials:
@@ -55,17 +55,21 @@ def draw(
     columns: dict[str, Array] = {name: np.empty(shape, dtype) for name, dtype in COLUMNS.items()}
     for name, dtype in LABELS.items():
         columns[name] = np.empty(shape if name in layout.labels else (len(numbers), 0), dtype)
-    step = max(1, min(draws.LANES, BATCH_ROWS // people.size))
-    uniforms = np.empty((min(step, len(numbers)), draws.DOSE + 1, people.size))
-    second = np.empty((len(uniforms), people.size if layout.labels else 0, draws.KIND + 1))
-    for start in range(0, len(numbers), step):
-        part = {name: column[start : start + step] for name, column in columns.items()}
-        entry, u = part["entry"], uniforms[: len(numbers) - start]
-        draws.fill_streams(words[start : start + step], u)
+    lanes, infected = min(luck.LANES, len(numbers)), infection is not None
+    infections = np.empty((lanes, people.size * infected))
+    kinds = np.empty((lanes, columns["kind"].shape[1] * infected))
+    for start in range(0, len(numbers), lanes):
+        rows = slice(start, start + lanes)
+        arm, entry, follow_up, _, doses, stratum, _ = part = tuple(
+            c[rows] for c in columns.values()
+        )
         if layout.labels:
-            draws.fill_second_streams(second_words(seed, numbers)[start : start + step], second)
-        if infection is not None:  # NumPy's logarithm, which a seed's trials are defined by
-            np.log(np.subtract(1.0, u[:, draws.GAP], out=entry), out=entry)
-        draws.fill_trials(u, second, people, infection, tuple(part.values()))
+            luck.deal_labels(second_words(seed, numbers)[rows], people.strata, stratum, kinds)
+        luck.deal(
+            words[rows], people, stratum, (entry, follow_up, infections[: len(arm)], arm, doses)
+        )
+        if infected:  # NumPy's logarithm, which a seed's trials are defined by
+            np.log(np.subtract(1.0, entry, out=entry), out=entry)
+        draws.fill_trials(people, infection, infections, kinds, part)
     offsets = np.arange(len(numbers) + 1) * people.size
     return Trials(layout, numbers.start, offsets, **{n: columns[n].ravel() for n in layout.names})

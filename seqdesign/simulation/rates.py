@@ -36,7 +36,7 @@ class Population(NamedTuple):
     """All of a design but its infections: who enters when, in which arm, and who drops out.
 
     Stored results hold these values and draw the participants again, so what they mean to
-    ``draws.fill_trials`` is part of the stored format. A field that is added needs a default.
+    ``generator.draw`` is part of the stored format. A field that is added needs a default.
     """
 
     size: int

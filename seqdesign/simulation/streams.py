@@ -17,7 +17,7 @@ def trial_generator(seed: int, trial: int) -> np.random.Generator:
 
 @lru_cache(maxsize=512)  # every stage of every scenario asks for the same batches
 def seed_words(seed: int, trials: range) -> Array:
-    """For each trial, the words from which ``draws.fill_uniforms`` gives that same stream."""
+    """For each trial, the words from which ``luck.deal`` takes that same stream."""
     return np.array([_sequence(seed, trial).generate_state(3, np.uint64) for trial in trials])
 
 
