@@ -18,7 +18,9 @@ class Table(dict[str, Array]):
     @classmethod
     def of(cls, **columns: Any) -> Self:
         """Make a table from arrays and scalars; a scalar fills its column."""
-        return cls(zip(columns, np.broadcast_arrays(*columns.values()), strict=True))
+        arrays = {name: np.asarray(values) for name, values in columns.items()}
+        shape = np.broadcast_shapes(*{array.shape for array in arrays.values()})
+        return cls({k: v if v.shape == shape else np.full(shape, v) for k, v in arrays.items()})
 
     @classmethod
     def stack(cls, tables: Iterable[Mapping[str, Array]]) -> Self:

@@ -1,14 +1,12 @@
 """Cumulative incidence over all of a trial's follow-up, for many comparisons at little cost."""
 
 from collections.abc import Sequence
-from functools import reduce
-from operator import add
 
 import numpy as np
 
 from seqdesign.inference.estimates import Method, cuminc_of, with_test
-from seqdesign.inference.risk import final_counts
-from seqdesign.table import Array, Table
+from seqdesign.inference.risk import final_counts, patterns_of
+from seqdesign.table import Table
 from seqdesign.timescale import TOLERANCE
 from seqdesign.trials import Trials
 
@@ -18,13 +16,13 @@ class FinalAnalysis:
 
     def __init__(self, blinded: Trials, cohorts: Sequence[float | None] = (None,)) -> None:
         layout = self.layout = blinded.layout
-        self.numbers, self._cohorts = blinded.numbers, list(cohorts)
+        self.numbers, mask = blinded.numbers, sum({layout.flag(q) for q in cohorts})
         parts = blinded.by_stratum if layout.stratified else blinded
         self._n_strata = len(parts) // len(blinded)
-        flags = np.array([layout.flag(q) for q in cohorts], np.uint16)
+        self._patterns = patterns_of(parts.per_protocol, mask)
         people = parts.offsets, parts.arm, parts.follow_up, parts.event, parts.per_protocol
         self._times, self._ends, self._counts, self._held = final_counts(
-            *people, len(layout.sizes), flags, TOLERANCE
+            *people, len(layout.sizes), self._patterns, mask, TOLERANCE
         )
 
     def cuminc(
@@ -38,16 +36,17 @@ class FinalAnalysis:
         level: float = 0.025,
     ) -> Table:
         """What ``estimate`` gives for each trial, with the monitoring plan's options."""
-        cohort = self._cohorts.index(missed_dose)
-
-        def total(counts: Array, arms: Sequence[int]) -> Array:
-            return reduce(add, (counts[..., arm * len(self._cohorts) + cohort] for arm in arms))
-
-        rows = np.stack([total(self._counts, control), total(self._counts, active)], 2)
+        flag, groups = (
+            self.layout.flag(missed_dose),
+            np.zeros((len(self.layout.sizes), 2), np.int32),
+        )
+        groups[list(control), 0] = groups[list(active), 1] = 1
+        cells = ((self._patterns & flag == flag)[:, None, None] * groups).reshape(-1, 2)
+        rows = self._counts @ cells
         kept = (self._times <= horizon + TOLERANCE) & (rows[:, 1, 0] + rows[:, 1, 1] > 0)
         places = np.flatnonzero(kept & (self._times > lag + TOLERANCE) if lag else kept)
         tables = rows[places].reshape(-1, 4), np.searchsorted(places, self._ends)
-        held = total(self._held, (*control, *active))
+        held = self._held @ cells.sum(axis=1)
         found = cuminc_of(*tables, held, self._n_strata, self.layout.min_at_risk)
         asked = Table.of(trial=self.numbers, level=level, null_ve=0.0)
         return with_test(found, asked, Method(), self.layout.size_ratio(active, control))

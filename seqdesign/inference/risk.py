@@ -67,13 +67,41 @@ def _columns(left_at: Array, had_event: Array, tolerance: float) -> tuple[Array,
     for j in range(len(left_at)):
         times[n] = left_at[j]
         n += had_event[j]
+    recent, found = np.full(256, np.nan), times[:n]
+    n = 0
+    for time in found:  # with visits few are distinct, and repeats are not worth sorting
+        slot = np.uint8(np.int64(time * 4))
+        times[n] = time
+        n += recent[slot] != time
+        recent[slot] = time
     times = np.sort(times[:n])
     n = min(1, n)
     for time in times[1:]:
         if time > times[n - 1] + tolerance:
             times[n] = time
             n += 1
-    return times[:n], _counts_up_to(times[:n], left_at + tolerance)
+    return times[:n], _ranks(times[:n], left_at, tolerance)
+
+
+@kernel
+def _ranks(values: Array, limits: Array, tolerance: float) -> Array:
+    """``_counts_up_to`` for many limits, from a table that nearly gives each count."""
+    size = 4 * len(values) + 64
+    scale = size / (values[-1] if len(values) and values[-1] > 0 else 1.0)
+    below, padded = np.zeros(size + 2, np.uint32), np.append(values, np.inf)
+    for value in values:
+        below[int(value * scale) + 1] += 1
+    for slot in range(size):
+        below[slot + 1] += below[slot]
+    counts = np.empty(len(limits), np.int32)
+    for j in range(len(limits)):
+        limit = min(limits[j] + tolerance, 1e300)
+        count = np.uint64(below[np.uint64(np.int64(min(max(0.0, limit * scale), size)))])
+        count += np.uint64(padded[count] <= limit)
+        while padded[count] <= limit:
+            count += np.uint64(1)
+        counts[j] = count
+    return counts
 
 
 @kernel
@@ -214,6 +242,15 @@ def _advance(
 
 
 @kernel
+def patterns_of(flags: Array, mask: int) -> Array:
+    """The distinct values of the flags' bits in ``mask``."""
+    seen = np.zeros(mask + 1, np.bool_)
+    for flag in flags if mask else flags[:1]:
+        seen[np.uint16(flag & mask)] = True
+    return np.flatnonzero(seen)
+
+
+@kernel
 def final_counts(
     offsets: Array,
     arm: Array,
@@ -221,18 +258,21 @@ def final_counts(
     event: Array,
     flags: Array,
     n_arms: int,
-    cohorts: Array,
+    patterns: Array,
+    mask: int,
     tolerance: float,
 ) -> tuple[Array, Array, Array, Array]:
     """What every analysis of all follow-up is made from, in one pass over the participants.
 
-    Returns the distinct times of events, one trial after another; where each trial's end; those at
-    risk and the events, by time, arm and cohort; and the participants, by trial, arm and cohort.
-    ``cohorts`` has the flag of each.
+    A cell is one arm of one of the ``patterns_of`` the flags. Returns the distinct times of events,
+    one trial after another; where each trial's end; those at risk and the events, by time and cell;
+    and the participants, by trial and cell.
     """
-    n_trials, width = len(offsets) - 1, n_arms * len(cohorts)
+    n_trials, width = len(offsets) - 1, n_arms * len(patterns)
+    first_cell = np.zeros(mask + 1, np.int32)
+    first_cell[patterns] = n_arms * np.arange(len(patterns))
     ends, found = np.zeros(n_trials + 1, np.int64), []
-    held = np.zeros((n_trials, width), np.int64)
+    held = np.zeros((n_trials, width), np.int32)
     for trial in range(n_trials):
         rows = slice(offsets[trial], offsets[trial + 1])
         arms, ended, member = arm[rows], event[rows], flags[rows]
@@ -240,16 +280,18 @@ def final_counts(
         left = np.zeros((len(times) + 1, 2, width), np.int32)  # after so many times; by an event
         flat = left.ravel()
         for i in range(len(arms)):
-            place = (2 * lasts[i] + ended[i]) * width + arms[i] * len(cohorts)
-            for c in range(len(cohorts)):
-                flat[np.uint64(place + c)] += member[i] & cohorts[c] == cohorts[c]
+            cell = first_cell[np.uint16(member[i] & mask)] + arms[i]
+            flat[np.uint64((2 * lasts[i] + ended[i]) * width + cell)] += 1
         for k in range(len(times), -1, -1):
             for cell in range(width):
                 held[trial, cell] += left[k, 0, cell] + left[k, 1, cell]
                 left[k, 0, cell] = held[trial, cell]
-        found.append((times, left[1:]))
+        found.append((times, flat[2 * width :]))
         ends[trial + 1] = ends[trial] + len(times)
-    every, counts = np.empty(ends[-1]), np.empty((ends[-1], 2, width), np.int32)
+    every, counts = np.empty(ends[-1]), np.empty(ends[-1] * 2 * width, np.int32)
     for trial, (times, part) in enumerate(found):
-        every[ends[trial] : ends[trial + 1]], counts[ends[trial] : ends[trial + 1]] = times, part
-    return every, ends, counts, held
+        for k in range(len(times)):
+            every[ends[trial] + k] = times[k]
+        for k in range(len(part)):
+            counts[np.uint64(ends[trial] * 2 * width + k)] = part[k]
+    return every, ends, counts.reshape(ends[-1], 2, width), held

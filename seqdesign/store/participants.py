@@ -19,8 +19,9 @@ from seqdesign.store.parquet import StoredFile
 from seqdesign.table import Array, Table
 from seqdesign.trials import Layout, Trials
 
-# Chosen by measuring: these files are most of a study's size.
+# Chosen by measuring: these files are most of a study's size, and every stage reads them.
 _OPTIONS = {
+    "compression": "lz4",
     "use_dictionary": ["follow_up", "arm", "per_protocol", "stratum", "kind"],
     "dictionary_pagesize_limit": 4096,  # times are few if there are visits, and else all distinct
     "write_batch_size": 1024,
