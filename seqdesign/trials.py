@@ -26,7 +26,7 @@ COLUMNS = {
 LABELS = {"stratum": np.uint8, "kind": np.uint8}
 
 # Work is done on about this many participants at a time, which keeps memory flat.
-BATCH_ROWS = 500_000
+BATCH_ROWS = 1_000_000
 
 NO_ARM = 255  # the arm of those whom a selection leaves out
 

@@ -8,7 +8,6 @@ import pytest
 from builders import scenario
 
 from seqdesign.simulation import draws, generator
-from seqdesign.simulation.rates import population
 from seqdesign.store import participants
 from seqdesign.store.formats import DamagedFileError
 from seqdesign.store.parquet import StoredFile
@@ -20,7 +19,7 @@ BATCHES = (range(3, 7), range(7, 8))
 def stored(folder, changes=None):
     trial, file = scenario(changes).trial, StoredFile(folder / "shard.parquet", "key")
     batches = [generator.generate(trial, 5, numbers) for numbers in BATCHES]
-    participants.write_trials(file, {"trials": [3, 7]}, population(trial), 5, batches)
+    participants.write_trials(file, {"trials": [3, 7]}, trial, 5, BATCHES)
     return file, batches
 
 

@@ -23,8 +23,7 @@ def count_events(
     Windows count the blinded data. ``timing`` counts ``cohort`` as if no arm ever stopped.
     """
     layout, tables = blinded.layout, []
-    unmonitored = Events.by_entry(trials).within(horizon=layout.horizon)
-    observed = Events.by_entry(blinded)
+    unmonitored, observed = Events.by_entry(trials), Events.by_entry(blinded)
 
     def add(measure: str, arm: int | str, detail: str, values: Array) -> None:
         columns = {"measure": measure, "arm": str(arm), "detail": detail}
@@ -32,21 +31,22 @@ def count_events(
 
     for measure, events in (
         ("stage1_events_unmonitored", unmonitored),
-        ("stage1_events", observed.within(horizon=layout.horizon)),
+        ("stage1_events", observed),
     ):
-        most = np.max([events.of_arms(arm).totals for arm in layout.active_arms], axis=0)
-        add(measure, "", "", events.of_arms(0).totals + most)
+        in_stage1, arms = events.is_within(horizon=layout.horizon), range(len(layout.sizes))
+        control, *active = (events.totals_of(in_stage1 & (events.arm == arm)) for arm in arms)
+        add(measure, "", "", control + np.max(active, axis=0))
 
     for arm in layout.active_arms:
         own = observed.of_arms(arm)
         for after, through in windows:
             for q in (None, *layout.missed_dose):
-                counted = own.within(after, through, layout.flag(q))
-                add("window_events", arm, window_detail(after, through, q), counted.totals)
+                counted = own.totals_of(own.is_within(after, through, layout.flag(q)))
+                add("window_events", arm, window_detail(after, through, q), counted)
         if timing is None:
             continue
         pair = unmonitored if pooled else unmonitored.of_arms(0, arm)
-        pair = pair.of_cohort(cohort, layout).in_order()
+        pair = pair.of_cohort(cohort, layout, layout.horizon).in_order()
         for count in timing.counts:
             add("time_to_events", arm, str(count), pair.time_of(np.array([[count]]))[:, 0])
         for time in timing.times:

@@ -56,8 +56,15 @@ class Events:
 
     def within(self, lag: float = 0.0, horizon: float = np.inf, flag: int = 0) -> "Events":
         """Those with lag < follow-up <= horizon, in a per-protocol cohort."""
+        return self._where(self.is_within(lag, horizon, flag))
+
+    def is_within(self, lag: float = 0.0, horizon: float = np.inf, flag: int = 0) -> Array:
         kept = (self.follow_up <= horizon + TOLERANCE) & (self.flags & flag == flag)
-        return self._where(kept & (self.follow_up > lag + TOLERANCE) if lag else kept)
+        return kept & (self.follow_up > lag + TOLERANCE) if lag else kept
+
+    def totals_of(self, counted: Array) -> Array:
+        """How many of each trial's events are marked in ``counted``."""
+        return np.diff(np.searchsorted(np.flatnonzero(counted), self.offsets))
 
     def of_cohort(self, cohort: Cohort, layout: Layout, horizon: float = np.inf) -> "Events":
         events = self.within(cohort.lag, horizon, layout.flag(cohort.missed_dose))

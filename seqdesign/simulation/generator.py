@@ -10,7 +10,6 @@ from seqdesign.simulation.streams import second_words, seed_words
 from seqdesign.spec.faults import Caution
 from seqdesign.spec.replication import Replication
 from seqdesign.spec.trial import Trial
-from seqdesign.table import Array
 from seqdesign.trials import COLUMNS, LABELS, Layout, Trials
 
 
@@ -51,25 +50,38 @@ def draw(
     layout: Layout, people: Population, seed: int, numbers: range, infection: Hazards | None = None
 ) -> Trials:
     """Without ``infection`` nobody has an event, and every machine draws the very same bits."""
-    shape, words = (len(numbers), people.size), seed_words(seed, numbers)
-    columns: dict[str, Array] = {name: np.empty(shape, dtype) for name, dtype in COLUMNS.items()}
-    for name, dtype in LABELS.items():
-        columns[name] = np.empty(shape if name in layout.labels else (len(numbers), 0), dtype)
-    lanes, infected = min(luck.LANES, len(numbers)), infection is not None
-    infections = np.empty((lanes, people.size * infected))
-    kinds = np.empty((lanes, columns["kind"].shape[1] * infected))
+    return draw_each(layout, people, seed, numbers, [infection])[0]
+
+
+def draw_each(
+    layout: Layout, people: Population, seed: int, numbers: range, models: list[Hazards | None]
+) -> list[Trials]:
+    """``draw`` for several models of infection, which share the work of dealing the luck."""
+    words, lanes = seed_words(seed, numbers), min(luck.LANES, len(numbers))
+    widths = {name: people.size * (name in layout.names) for name in COLUMNS | LABELS}
+    drawn = [
+        {name: np.empty((len(numbers), widths[name]), t) for name, t in (COLUMNS | LABELS).items()}
+        for _ in models
+    ]
+    infected = any(model is not None for model in models)
+    infections, kinds = (np.empty((lanes, n * infected)) for n in (people.size, widths["kind"]))
     for start in range(0, len(numbers), lanes):
         rows = slice(start, start + lanes)
-        arm, entry, follow_up, _, doses, stratum, _ = part = tuple(
-            c[rows] for c in columns.values()
-        )
+        parts = [tuple(column[rows] for column in columns.values()) for columns in drawn]
+        arm, entry, follow_up, _, doses, stratum, _ = parts[0]
         if layout.labels:
             luck.deal_labels(second_words(seed, numbers)[rows], people.strata, stratum, kinds)
-        luck.deal(
-            words[rows], people, stratum, (entry, follow_up, infections[: len(arm)], arm, doses)
-        )
-        if infected:  # NumPy's logarithm, which a seed's trials are defined by
-            np.log(np.subtract(1.0, entry, out=entry), out=entry)
-        draws.fill_trials(people, infection, infections, kinds, part)
+        dealt = entry, follow_up, infections[: len(arm)], arm, doses
+        luck.deal(words[rows], people, stratum, dealt)
+        for part in parts[1:]:
+            for column, first in zip(part, parts[0], strict=True):
+                column[:] = first
+        for part, model in zip(parts, models, strict=True):
+            if model is not None:  # NumPy's logarithm, which a seed's trials are defined by
+                np.log(np.subtract(1.0, part[1], out=part[1]), out=part[1])
+            draws.fill_trials(people, model, infections, kinds, part)
     offsets = np.arange(len(numbers) + 1) * people.size
-    return Trials(layout, numbers.start, offsets, **{n: columns[n].ravel() for n in layout.names})
+    return [
+        Trials(layout, numbers.start, offsets, **{n: columns[n].ravel() for n in layout.names})
+        for columns in drawn
+    ]

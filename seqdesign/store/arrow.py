@@ -16,7 +16,8 @@ def to_arrow(table: Table) -> pa.Table:
 
 def from_arrow(table: pa.Table) -> Table:
     """Numeric columns are views of Arrow's memory. Nulls are not expected."""
-    return Table({name: _values(table[name].combine_chunks()) for name in table.column_names})
+    whole = (c.chunk(0) if c.num_chunks == 1 else c.combine_chunks() for c in table.columns)
+    return Table(zip(table.column_names, map(_values, whole), strict=True))
 
 
 def _column(values: Array) -> pa.Array:

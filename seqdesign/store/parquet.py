@@ -35,7 +35,7 @@ class StoredFile:
 
         ``about`` goes in the footer, as it stands at the end of the block.
         """
-        options = {"compression": "zstd", "write_page_checksum": True, **options}
+        options = {"compression": "lz4", "write_page_checksum": True, **options}
         with replacing(self.path) as temporary:
             with ExitStack() as stack:
                 writers: list[pq.ParquetWriter] = []
@@ -44,6 +44,8 @@ class StoredFile:
                     arrow = to_arrow(table)
                     if not writers:
                         schema = pa.schema([field.with_nullable(False) for field in arrow.schema])
+                        few = [name for name, column in table.items() if column.dtype.kind != "f"]
+                        options.setdefault("use_dictionary", few)
                         sink = stack.enter_context(pa.OSFile(str(temporary), "wb"))
                         writer = pq.ParquetWriter(sink, schema, write_statistics=False, **options)
                         writers.append(stack.enter_context(writer))

@@ -7,21 +7,21 @@ fingerprint of each batch makes sure of that. Format 1 holds every participant.
 """
 
 from collections.abc import Iterable, Iterator
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
 from seqdesign.compiled import kernel
-from seqdesign.simulation.generator import draw, enrolled
-from seqdesign.simulation.rates import Population
+from seqdesign.simulation.generator import draw, draw_each, enrolled
+from seqdesign.simulation.rates import Population, hazards, layout_of, population
+from seqdesign.spec.trial import Trial
 from seqdesign.store.parquet import StoredFile
 from seqdesign.table import Array, Table
 from seqdesign.trials import Layout, Trials
 
 # Chosen by measuring: these files are most of a study's size, and every stage reads them.
 _OPTIONS = {
-    "compression": "lz4",
     "use_dictionary": ["follow_up", "arm", "per_protocol", "stratum", "kind"],
     "dictionary_pagesize_limit": 4096,  # times are few if there are visits, and else all distinct
     "write_batch_size": 1024,
@@ -34,37 +34,24 @@ _OPTIONS = {
 
 
 def write_trials(
-    file: StoredFile,
-    about: dict[str, Any],
-    population: Population,
-    seed: int,
-    batches: Iterable[Trials],
+    file: StoredFile, about: dict[str, Any], trial: Trial, seed: int, batches: Iterable[range]
 ) -> None:
-    about = {**about, "seed": seed, "population": _described(population), "batches": []}
+    """Simulate the trials with these numbers, and store them."""
+    layout, people, infection = layout_of(trial), population(trial), hazards(trial)
+    about = {**about, "seed": seed, "population": _described(people), "layout": asdict(layout)}
+    about["batches"] = []
     with file.writer(about, **_OPTIONS) as append:
-        for trials in batches:
-            numbers = range(trials.first, trials.first + len(trials))
-            drawn, names = draw(trials.layout, population, seed, numbers), trials.layout.names
-            whole = _with_stragglers(trials, drawn, population.end) if population.end else trials
-            differs = whole.event.copy()
-            for name in names:
-                differs |= getattr(whole, name) != getattr(drawn, name)
+        for numbers in batches:
+            trials, drawn = draw_each(layout, people, seed, numbers, [infection, None])
+            differs = trials.event.copy()
+            for name in ("entry", "follow_up", "per_protocol"):  # the rest are dealt, or a case's
+                differs |= getattr(trials, name) != getattr(drawn, name)
             rows = np.flatnonzero(differs)
-            trial, participant = np.divmod(rows.astype(np.int32), population.size)
-            columns = {name: getattr(whole, name)[rows] for name in names}
-            append(Table(trial=trial + trials.first, participant=participant, **columns))
-            about["layout"] = asdict(trials.layout)
-            about["batches"].append([len(trials), _fingerprint(trials, names)])
-
-
-def _with_stragglers(trials: Trials, drawn: Trials, end: float) -> Trials:
-    """The trials in the rows of the draw, which also holds those who come too late to enter."""
-    entered = (np.arange(drawn.offsets[1]) < np.diff(trials.offsets)[:, None]).ravel()
-    columns = {name: getattr(drawn, name).copy() for name in trials.layout.names}
-    columns["entry"] = np.maximum(drawn.entry, end)
-    for name, column in columns.items():
-        column[entered] = getattr(trials, name)
-    return replace(drawn, **columns)
+            number, participant = np.divmod(rows.astype(np.int32), people.size)
+            columns = {name: getattr(trials, name)[rows] for name in layout.names}
+            append(Table(trial=number + trials.first, participant=participant, **columns))
+            fingerprint = _fingerprint(enrolled(trials, people), layout.names)
+            about["batches"].append([len(trials), fingerprint])
 
 
 def read_trials(file: StoredFile) -> Iterator[Trials]:
@@ -73,14 +60,14 @@ def read_trials(file: StoredFile) -> Iterator[Trials]:
     if about["format_version"] == 1:
         yield from _read_format_1(file, about)
         return
-    layout, population = _layout(about), _population(about["population"])
+    layout, people = _layout(about), _population(about["population"])
     for numbers, stored, fingerprint in _batches(file, about):
-        trials = draw(layout, population, about["seed"], numbers)
-        rows = trials.offsets[stored["trial"] - numbers.start] + stored["participant"]
+        trials = draw(layout, people, about["seed"], numbers)
+        rows = (stored["trial"] - np.int64(numbers.start)) * people.size + stored["participant"]
         names = [name for name in stored if name in layout.names]
         for name in names:
             _writable(getattr(trials, name))[rows] = stored[name]
-        trials = enrolled(trials, population)
+        trials = enrolled(trials, people)
         if _fingerprint(trials, names) != fingerprint:
             raise RuntimeError(
                 f"{file.path} is whole, but this installation draws other participants than the "

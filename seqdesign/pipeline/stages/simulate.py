@@ -1,8 +1,6 @@
 """Store the participants of a shard's trials."""
 
 from seqdesign.pipeline.shard import Shard
-from seqdesign.simulation.generator import generate
-from seqdesign.simulation.rates import population
 from seqdesign.spec.trial import Trial
 from seqdesign.store.participants import write_trials
 from seqdesign.trials import batch_ranges
@@ -10,7 +8,5 @@ from seqdesign.trials import batch_ranges
 
 def run(shard: Shard) -> None:
     trial, seed = Trial.parse(shard.parameters["trial"]), shard.parameters["seed"]
-    batches = (
-        generate(trial, seed, part) for part in batch_ranges(shard.numbers, sum(trial.sizes))
-    )
-    write_trials(shard.output(), shard.about, population(trial), seed, batches)
+    batches = batch_ranges(shard.numbers, sum(trial.sizes))
+    write_trials(shard.output(), shard.about, trial, seed, batches)
