@@ -49,13 +49,32 @@ def cut(
     new_offsets, new_arm, new_entry, new_follow_up, new_event, new_flags = out
     n = new_offsets[0] = 0
     for trial in range(len(offsets) - 1):
-        for i in range(np.uint64(offsets[trial]), np.uint64(offsets[trial + 1])):
-            a, row = arm[i], np.uint64(n)
-            room = follow_until[trial, a] - entry[i]
-            complete = follow_up[i] <= room + tolerance
-            new_arm[row], new_entry[row], new_flags[row] = a, entry[i], flags[i]
-            new_follow_up[row] = follow_up[i] if complete else room
-            new_event[row] = event[i] & complete
-            n += entry[i] < enroll_until[trial, a]
+        start, stop = offsets[trial], offsets[trial + 1]
+        # Those who enter before any arm closes are copied a column at a time, which is far quicker.
+        early = start + np.searchsorted(entry[start:stop], enroll_until[trial].min())
+        _copy(arm[start:early], new_arm[n:])
+        _copy(entry[start:early], new_entry[n:])
+        _copy(follow_up[start:early], new_follow_up[n:])
+        _copy(event[start:early], new_event[n:])
+        _copy(flags[start:early], new_flags[n:])
+        first, n = n, n + early - start
+        for i in range(np.uint64(early), np.uint64(stop)):
+            row = np.uint64(n)
+            new_arm[row], new_entry[row], new_flags[row] = arm[i], entry[i], flags[i]
+            new_follow_up[row], new_event[row] = follow_up[i], event[i]
+            n += entry[i] < enroll_until[trial, arm[i]]
+        arms, entries = new_arm[first:n], new_entry[first:n]
+        weeks, ended = new_follow_up[first:n], new_event[first:n]
+        for a, until in enumerate(follow_until[trial]):
+            for i in range(len(arms) if until < np.inf else 0):
+                room = until - entries[i]
+                complete = (arms[i] != a) | (weeks[i] <= room + tolerance)
+                weeks[i], ended[i] = weeks[i] if complete else room, ended[i] & complete
         new_offsets[trial + 1] = n
     return n
+
+
+@kernel
+def _copy(values: Array, out: Array) -> None:
+    for i in range(len(values)):
+        out[i] = values[i]
