@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import replace
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,7 @@ from scipy import optimize, stats
 
 import seqdesign
 from seqdesign import adaptive as ad
+from seqdesign.inference import estimates
 from seqdesign.inference.estimates import Method, estimate
 from seqdesign.inference.final import FinalAnalysis
 from seqdesign.trials import Selection
@@ -58,6 +60,44 @@ def test_cuminc_at_any_looks_equals_the_definition(rows, times, lag, horizon):
             assert found["ve"][look] == pytest.approx(1 - incidence[1] / incidence[0])
             expected = (np.exp(-2 * hazard) * variance / incidence**2).sum()
             assert found["variance"][look] == pytest.approx(expected)
+
+
+def by_tables_and_by_sweep(trials, **asked):
+    for dense in (False, True):
+        with mock.patch.object(estimates, "_is_dense", return_value=dense):
+            yield estimate(trials, [1], **asked)
+
+
+@settings(derandomize=True, deadline=None, max_examples=200)
+@given(
+    people,
+    st.lists(
+        st.tuples(st.integers(0, 18), st.integers(0, 3), st.integers(4, 9)), min_size=1, max_size=6
+    ),
+)
+def test_a_sweep_gives_the_very_bits_of_the_tables_on_tied_data(rows, looks):
+    asked = dict(zip(("time", "lag", "horizon"), np.array(looks, float).T, strict=True))
+    trials, trial = one_trial(rows, (20, 20, 20), 8), np.zeros(len(looks), int)
+    np.testing.assert_equal(*by_tables_and_by_sweep(trials, trial=trial, **asked))
+
+
+@pytest.mark.parametrize("stratified", [False, True])
+def test_a_sweep_gives_the_very_bits_of_the_tables_without_visits(stratified):
+    strata = {"a": {"share": 0.4, "incidence": 0.1}, "b": {"share": 0.6}}
+    changes = {"trial.strata": strata, "trial.visits": None, "trial.ve": [0.3, 0]}
+    trials = seqdesign.simulate(scenario(changes | {"trial.control_size": 900}).trial, 3, 1)
+    rng = np.random.default_rng(1)
+    asked = {
+        "trial": rng.choice([0, 2], 200),
+        "time": np.append(rng.uniform(0, 120, 199), np.inf),
+        "lag": rng.choice([0, 8.0], 200),
+        "horizon": rng.choice([40, np.inf], 200),
+        "select": Selection(trials.layout.missed_dose[-1]),
+        "method": Method(stratified=stratified),
+    }
+    tabled, swept = by_tables_and_by_sweep(trials, **asked)
+    assert np.isfinite(tabled["variance"]).mean() > 0.5
+    np.testing.assert_equal(swept, tabled)
 
 
 @settings(derandomize=True, deadline=None, max_examples=100)

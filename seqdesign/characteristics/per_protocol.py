@@ -25,13 +25,13 @@ def per_protocol_power(blinded: Trials, per_protocol: PerProtocolPower | None = 
     test, layout = per_protocol or PerProtocolPower(), blinded.layout
     if not layout.missed_dose:
         raise ValueError("These trials have no per-protocol cohorts. Add trial.per_protocol.")
-    level, window = one_sided(test.confidence), {"lag": layout.cutoff, "horizon": layout.horizon}
+    level, lag, horizon = one_sided(test.confidence), layout.cutoff, layout.horizon
     final, tables = FinalAnalysis(blinded, layout.missed_dose), []
     for arm in layout.active_arms:
         # The control is followed for longer than such an arm, which flatters its incidence.
         harmed = np.False_ if blinded.harmed is None else blinded.harmed[:, arm]
         for q in layout.missed_dose:
-            found = final.cuminc([arm], missed_dose=q, level=level, **window)
+            found = final.cuminc([arm], missed_dose=q, lag=lag, horizon=horizon, level=level)
             tables.append(
                 Table.of(
                     trial=blinded.numbers,

@@ -9,11 +9,13 @@ from seqdesign.inference import fits
 from seqdesign.inference.exposure import events_and_weeks
 from seqdesign.inference.intervals import Estimates, critical_z
 from seqdesign.inference.risk import risk_tables
+from seqdesign.inference.sweep import nelson_aalen_at_looks
 from seqdesign.table import Array, Table
 from seqdesign.timescale import TOLERANCE
 from seqdesign.trials import EVERYONE, NO_ARM, Selection, Trials
 
 _ROWS_AT_ONCE = 4_000_000  # of risk tables, at 16 bytes each
+_LOOKS_FOR_A_SWEEP, _ROWS_FOR_A_SWEEP = 16, 20_000  # in one trial; about where it breaks even
 
 
 class Method(NamedTuple):
@@ -71,7 +73,11 @@ def estimate_each(
     data = _Data.of(trials.only(select), active, control, flag, methods[0].stratified)
 
     planned, step = trials.layout.size_ratio(active, control), max(1, len(trial))
-    if any(method.estimand != "rate" for method in methods):
+    if all(m.estimand == "cuminc" and not m.min_at_risk for m in methods) and _is_dense(
+        trials, trial
+    ):
+        data = data._replace(sweeps=True)
+    elif any(method.estimand != "rate" for method in methods):
         step = max(1, _ROWS_AT_ONCE * len(trials) // (1 + int(np.count_nonzero(trials.event))))
     found = [
         [with_test(_FITS[way.estimand](data, part, way), part, way, planned) for way in methods]
@@ -106,6 +112,17 @@ def exposure(trials: Trials, active: Sequence[int], time: Array) -> Array:
     return _Data.of(trials, active, (0,), 0, False).exposure(analyses).sum(axis=(2, 3))
 
 
+def _is_dense(trials: Trials, trial: Array) -> bool:
+    """Whether the risk tables of these analyses would be so many and so long that a sweep wins."""
+    looks = len(trial) / max(1, int(np.count_nonzero(np.bincount(trial))))
+    if looks < _LOOKS_FOR_A_SWEEP:
+        return False
+    rows = slice(*trials.offsets[trial[0] : trial[0] + 2])
+    times = trials.follow_up[rows][trials.event[rows]]
+    distinct = len(np.unique(times))
+    return 2 * distinct > len(times) and looks * distinct > _ROWS_FOR_A_SWEEP
+
+
 class _Data(NamedTuple):
     """Participants as the kernels take them. Each stratum of a trial is passed as a trial."""
 
@@ -115,6 +132,7 @@ class _Data(NamedTuple):
     flag: int
     n_strata: int
     latest: list[Any]  # the analyses last tabled, and their tables
+    sweeps: bool = False  # cumulative incidence comes from ``sweep``, and not from tables
 
     @classmethod
     def of(
@@ -148,6 +166,23 @@ class _Data(NamedTuple):
         in_turn = np.concatenate(rows)[np.argsort(table_of_row, kind="stable")]
         return in_turn, np.append(0, np.cumsum(lengths.T)), np.ravel(held, "F")
 
+    def swept(self, analyses: Table) -> tuple[Array, Array]:
+        """``fits.nelson_aalen`` of ``tables``, and the participants in each."""
+        offsets, arm, entry, follow_up, event, flags = self.columns
+        held = np.empty((analyses.n_rows, self.n_strata))
+        sums = np.empty((4, *held.shape, 2))
+        numbers, starts = np.unique(analyses["trial"], return_index=True)
+        for trial, own in zip(numbers, map(slice, starts, [*starts[1:], None]), strict=True):
+            asked = Table({name: analyses[name][own] for name in ("time", "lag", "horizon")})
+            for stratum in range(self.n_strata):
+                rows = slice(*offsets[trial * self.n_strata + stratum :][:2])
+                group = self.group_of_arm[arm[rows]]
+                kept = np.flatnonzero((group < 2) & (flags[rows] & self.flag == self.flag))
+                people: Any = [column[rows][kept] for column in (entry, follow_up, event)]
+                sums[:, own, stratum] = nelson_aalen_at_looks(asked, group[kept], *people)
+                held[own, stratum] = np.searchsorted(people[0], asked["time"] - TOLERANCE, "right")
+        return sums, held
+
     def whole_tables(self, analyses: Table) -> tuple[Array, Array]:
         rows, ends, _ = self.tables(analyses)
         return rows, ends[:: self.n_strata].copy()
@@ -172,14 +207,16 @@ def _counted(events: Array, **columns: Array) -> Table:
 
 
 def _cuminc(data: _Data, analyses: Table, method: Method) -> Table:
-    return cuminc_of(*data.tables(analyses), data.n_strata, method.min_at_risk)
+    if data.sweeps:
+        return cuminc_of(*data.swept(analyses), data.n_strata)
+    rows, ends, held = data.tables(analyses)
+    return cuminc_of(fits.nelson_aalen(rows, ends, method.min_at_risk), held, data.n_strata)
 
 
 @np.errstate(divide="ignore", invalid="ignore")
-def cuminc_of(rows: Array, ends: Array, held: Array, n_strata: int, min_at_risk: int) -> Table:
+def cuminc_of(sums: Array, held: Array, n_strata: int) -> Table:
     """F = 1 - exp(-H) for the Nelson-Aalen H, averaged over strata by their pooled size."""
-    sums = fits.nelson_aalen(rows, ends, min_at_risk).reshape(4, -1, n_strata, 2)
-    events, hazard, hazard_variance, at_risk = sums
+    events, hazard, hazard_variance, at_risk = sums.reshape(4, -1, n_strata, 2)
     weight = held.reshape(-1, n_strata, 1) if n_strata > 1 else 1.0
     incidence = (weight * -np.expm1(-hazard)).sum(axis=1)
     variance = (np.square(weight) * np.exp(-2 * hazard) * hazard_variance).sum(axis=1)

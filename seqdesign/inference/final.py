@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from seqdesign.inference.estimates import Method, cuminc_of, with_test
+from seqdesign.inference.fits import nelson_aalen
 from seqdesign.inference.risk import final_counts, patterns_of
 from seqdesign.table import Table
 from seqdesign.timescale import TOLERANCE
@@ -47,6 +48,6 @@ class FinalAnalysis:
         places = np.flatnonzero(kept & (self._times > lag + TOLERANCE) if lag else kept)
         tables = rows[places].reshape(-1, 4), np.searchsorted(places, self._ends)
         held = self._held @ cells.sum(axis=1)
-        found = cuminc_of(*tables, held, self._n_strata, self.layout.min_at_risk)
+        found = cuminc_of(nelson_aalen(*tables, self.layout.min_at_risk), held, self._n_strata)
         asked = Table.of(trial=self.numbers, level=level, null_ve=0.0)
         return with_test(found, asked, Method(), self.layout.size_ratio(active, control))

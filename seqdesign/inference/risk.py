@@ -60,7 +60,7 @@ def _index(
 
 
 @kernel
-def _columns(left_at: Array, had_event: Array, tolerance: float) -> tuple[Array, Array]:
+def event_times(left_at: Array, had_event: Array, tolerance: float) -> tuple[Array, Array]:
     """The distinct times of events, and how many of them each leaver lasts through."""
     times = np.empty(len(left_at) + 1)
     n = 0
@@ -153,7 +153,7 @@ def risk_tables(
             row = start + leavers[j]
             left_at[j], group[j] = follow_up[row], group_of_arm[arm[row]]
             had_event[j] = event[row] & (follow_up[row] <= longest)
-        times, lasts = _columns(left_at, had_event, tolerance)
+        times, lasts = event_times(left_at, had_event, tolerance)
 
         at_risk, events = np.zeros((2, len(times)), np.int64), np.zeros((2, len(times)), np.int64)
         taken = np.zeros(len(times), np.int64)
@@ -276,7 +276,7 @@ def final_counts(
     for trial in range(n_trials):
         rows = slice(offsets[trial], offsets[trial + 1])
         arms, ended, member = arm[rows], event[rows], flags[rows]
-        times, lasts = _columns(follow_up[rows], ended, tolerance)
+        times, lasts = event_times(follow_up[rows], ended, tolerance)
         left = np.zeros((len(times) + 1, 2, width), np.int32)  # after so many times; by an event
         flat = left.ravel()
         for i in range(len(arms)):

@@ -83,7 +83,7 @@ def permuted_blocks(uniforms: Array, block: Array, arm: Array) -> None:
 
 
 @kernel
-def _next_place(uniform: float, places: Array, dealt: Array, block: int) -> int:
+def _next_place(uniform: float, places: Array, dealt: Array, block: int | np.uint64) -> int:
     first, size = dealt[block], places.shape[1]
     pick = np.uint64(first + np.int64(uniform * (size - first)))
     chosen = places[block, pick]
