@@ -24,6 +24,7 @@ _HOMES = {
     "load_study": "store.study_files",
     "monitor": "monitoring.engine",
     "open_results": "results",
+    "operating_characteristics": "operating",
     "participants_for_events": "sizing.accrual",
     "per_protocol_power": "characteristics.per_protocol",
     "rank": "characteristics.ranking",
@@ -48,6 +49,7 @@ __all__ = [
     "load_study",
     "monitor",
     "open_results",
+    "operating_characteristics",
     "participants_for_events",
     "per_protocol_power",
     "rank",
@@ -66,6 +68,7 @@ if TYPE_CHECKING:
     from seqdesign.monitoring.engine import monitor
     from seqdesign.monitoring.outcomes import Outcomes
     from seqdesign.notebook.showing import show
+    from seqdesign.operating import operating_characteristics
     from seqdesign.planning.table import boundaries
     from seqdesign.results import Results, open_results
     from seqdesign.simulation.generator import simulate

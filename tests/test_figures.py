@@ -307,7 +307,9 @@ def test_an_adaptive_report_uses_the_studys_labels_and_unit_and_its_trials_do_no
     assert enrollment.series[0].x == pytest.approx([0, 6, 6 + (400 - 6 * 6) / 12])
     assert final.note == "median 8.0 days, in 66.7% of trials"
     bare = adaptive_study(labels={}, time_unit=None)
-    assert stage_entries(bare, bare.scenarios[0]) == stage_entries(study, study.scenarios[0])
+    assert stage_entries(bare.scenarios[0], bare.files) == stage_entries(
+        study.scenarios[0], study.files
+    )
 
 
 @pytest.fixture

@@ -59,6 +59,24 @@ def test_stored_results_equal_those_of_the_plain_functions(finished, monkeypatch
         seqdesign.open_results("smal")
 
 
+def test_a_scenario_in_memory_has_the_very_numbers_of_the_run(finished, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("seqdesign.trials.BATCH_ROWS", 2000)
+    stored = seqdesign.open_results(finished / "results/small").characteristics()
+    design = seqdesign.load_study(STUDY).scenarios[1]
+    found = seqdesign.operating_characteristics(design)
+    assert {"per_protocol_power", "correct_selection", "harm"} < set(found["measure"])
+    wanted = stored.query("scenario == 1")[found.columns].reset_index(drop=True)
+    pd.testing.assert_frame_equal(found, wanted, check_exact=True)
+    assert not list(tmp_path.iterdir())
+
+    assert seqdesign.operating_characteristics(design, 5, seed=0)["n_trials"].max() == 5
+    with pytest.raises(seqdesign.StudyError, match="n_trials"):
+        seqdesign.operating_characteristics(design, 0)
+    with pytest.raises(TypeError, match=r"scenarios\[0\]"):
+        seqdesign.operating_characteristics(STUDY)
+
+
 def test_provenance_has_every_outputs_checksum_and_inputs(finished):
     record = provenance(finished)
     outputs = {path: value for job in record["jobs"] for path, value in job["outputs"].items()}

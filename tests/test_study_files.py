@@ -49,7 +49,7 @@ def text_refusal(tmp_path, text):
 
 
 def identity(study):
-    keys = [entry.key for entry in stage_entries(study, study.scenarios[0]).values()]
+    keys = [entry.key for entry in stage_entries(study.scenarios[0], {}).values()]
     return study.resolved(), keys
 
 

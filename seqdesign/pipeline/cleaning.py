@@ -59,4 +59,4 @@ def _keys_of_study_files() -> Iterator[str]:
         except StudyError:
             continue  # not a study, or one in mid-edit, whose last results are kept anyway
         for scenario in study.scenarios:
-            yield from (entry.key for entry in stage_entries(study, scenario).values())
+            yield from (entry.key for entry in stage_entries(scenario, study.files).values())

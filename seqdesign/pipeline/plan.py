@@ -83,7 +83,7 @@ def make_plan(study: Study, results: Path = RESULTS) -> Plan:
     size, cache, plans = study.heading.shard_size, results / CACHE.name, []
     for scenario in study.scenarios:
         participants = 0 if study.is_adaptive else sum(scenario.trial.sizes)
-        entries = stage_entries(study, scenario)
+        entries = stage_entries(scenario, study.files)
         plans.append(ScenarioPlan(entries, participants, scenario.n_trials, size, cache))
     jobs = sum(len(plan.entries) * _count_shards(plan.n_trials, size) for plan in plans)
     if jobs > limits.JOBS:

@@ -7,7 +7,7 @@ from seqdesign.simulation.rates import hazards
 from seqdesign.trials import BATCH_ROWS
 
 _BASE_MB = 800  # Snakemake, and its worker with Arrow and numba while that compiles
-_BYTES_A_ROW = 200  # a batch as read, as censored and as encoded, with room to spare
+_BYTES_A_ROW = 150  # a batch as drawn, as censored and as encoded, with room to spare
 _MB_A_TRIAL = 0.005  # its results, for the stages that read a whole shard's or scenario's
 _SECONDS_A_ROW = 1e-6  # about ten times what the slowest stage takes
 _SECONDS_AN_ADAPTIVE_TRIAL = 0.05  # the user's actions decide; override it if they are slow

@@ -1,16 +1,18 @@
 """Which slice of a scenario each stage reads."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from seqdesign.characteristics.measures import event_timing
 from seqdesign.spec.faults import plain
 from seqdesign.spec.scenario import AdaptiveScenario, Scenario
-from seqdesign.spec.study import Study
 from seqdesign.store.cache import Entry
 from seqdesign.store.keys import code_key
 
 
-def stage_entries(study: Study, scenario: Scenario | AdaptiveScenario) -> dict[str, Entry]:
+def stage_entries(
+    scenario: Scenario | AdaptiveScenario, files: Mapping[str, str]
+) -> dict[str, Entry]:
     """Each stage gets only the values that it reads, so that no other value reruns it."""
     entries: dict[str, Entry] = {}
 
@@ -20,9 +22,7 @@ def stage_entries(study: Study, scenario: Scenario | AdaptiveScenario) -> dict[s
 
     if isinstance(scenario, AdaptiveScenario):
         design = scenario.adaptive.model_dump(exclude={"labels", "time_unit"})
-        add(
-            "adaptive", (), {**design, "source": study.files[design["file"]], "seed": scenario.seed}
-        )
+        add("adaptive", (), {**design, "source": files[design["file"]], "seed": scenario.seed})
         return entries
 
     monitoring, analyses = scenario.monitoring, scenario.analyses
