@@ -106,7 +106,9 @@ def test_each_file_describes_itself_and_each_job_has_a_log_and_a_benchmark(finis
         assert (about["format_version"], about["key"]) == (2, path.parent.name)
         assert about["parameters"]
         assert "Made" in path.with_suffix(".log").read_text()
-        assert "max_rss" in path.with_suffix(".benchmark.tsv").read_text()
+        [used] = pd.read_csv(path.with_suffix(".benchmark.tsv"), sep="\t").to_dict("records")
+        assert used["max_rss"] > 50
+        assert 0 <= used["cpu_time"] <= 1.5 * used["s"] + 0.1  # its own, not the whole run's
     assert len(list((finished / "results/small/logs").iterdir())) == 6
 
 

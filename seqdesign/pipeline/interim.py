@@ -59,7 +59,7 @@ class InterimRun:
         if (folder := Path(receipt).parent) not in self._sides:
             raise WorkflowError(f"{folder} is no report of this study's look. {CHANGED}")
         self._made[folder.name] = (folder / "report.html").exists()
-        job = Job(_STEP, code_key(_STEP), (self._sides[folder], folder), Path(log))
+        job = Job(_STEP, code_key(_STEP), (self._sides[folder], folder), log)
         if failure := workers.run(job, reuse=False):
             hidden = folder.name == "closed" and "Traceback" in failure
             raise WorkflowError(f"The closed report failed. See {log}." if hidden else failure)

@@ -1,7 +1,7 @@
 """One invocation of Snakemake on one study: everything that the rules ask for."""
 
 import sys
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import cached_property
@@ -74,13 +74,13 @@ class Run:
     def minutes(self, wildcards: Any) -> int:
         return resources.minutes(*self._size(wildcards))
 
-    def stage(self, wildcards: Any, log: str) -> None:
+    def stage(self, wildcards: Any, logs: Sequence[str]) -> None:
         """Run one stage of one shard."""
         entry = self._entry(wildcards)
         shard = Shard(entry, shard_range(wildcards.shard), self._plan.results)
-        self._run(Job(f"pipeline.stages.{entry.stage}", entry.code, shard, Path(log)))
+        self._run(Job(f"pipeline.stages.{entry.stage}", entry.code, shard, *logs))
 
-    def step(self, name: str, log: str, threads: int = 1) -> None:
+    def step(self, name: str, logs: Sequence[str], threads: int = 1) -> None:
         """Make the tables, the figures or the report, in so many processes."""
         fields = manifest.described(self._plan)
         fields |= {"folder": self._products.folder, "keys": self._keys}
@@ -92,7 +92,7 @@ class Run:
             ):
                 shares = (slice(k, None, threads) for k in range(threads))
                 steps = (Step(**fields, staging=staging, share=share) for share in shares)
-                list(pool.map(self._run, (Job(module, code, step, Path(log)) for step in steps)))
+                list(pool.map(self._run, (Job(module, code, step, *logs) for step in steps)))
                 if name == "report" and self._was_edited():
                     raise WorkflowError(CHANGED)
         except OSError as error:

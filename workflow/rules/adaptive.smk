@@ -9,10 +9,9 @@ rule adaptive:
         "results/cache/adaptive/{key}/{shard}.parquet",
     log:
         "results/cache/adaptive/{key}/{shard}.log",
-    benchmark:
-        "results/cache/adaptive/{key}/{shard}.benchmark.tsv"
+        "results/cache/adaptive/{key}/{shard}.benchmark.tsv",
     resources:
         mem_mb=RUN.memory_mb,
         runtime=RUN.minutes,
     run:
-        RUN.stage(wildcards, log[0])
+        RUN.stage(wildcards, log)

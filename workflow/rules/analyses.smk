@@ -10,13 +10,12 @@ rule rank:
         "results/cache/rank/{key}/{shard}.parquet",
     log:
         "results/cache/rank/{key}/{shard}.log",
-    benchmark:
-        "results/cache/rank/{key}/{shard}.benchmark.tsv"
+        "results/cache/rank/{key}/{shard}.benchmark.tsv",
     resources:
         mem_mb=RUN.memory_mb,
         runtime=RUN.minutes,
     run:
-        RUN.stage(wildcards, log[0])
+        RUN.stage(wildcards, log)
 
 
 rule per_protocol:
@@ -28,13 +27,12 @@ rule per_protocol:
         "results/cache/per_protocol/{key}/{shard}.parquet",
     log:
         "results/cache/per_protocol/{key}/{shard}.log",
-    benchmark:
-        "results/cache/per_protocol/{key}/{shard}.benchmark.tsv"
+        "results/cache/per_protocol/{key}/{shard}.benchmark.tsv",
     resources:
         mem_mb=RUN.memory_mb,
         runtime=RUN.minutes,
     run:
-        RUN.stage(wildcards, log[0])
+        RUN.stage(wildcards, log)
 
 
 rule power:
@@ -46,13 +44,12 @@ rule power:
         "results/cache/power/{key}/{shard}.parquet",
     log:
         "results/cache/power/{key}/{shard}.log",
-    benchmark:
-        "results/cache/power/{key}/{shard}.benchmark.tsv"
+        "results/cache/power/{key}/{shard}.benchmark.tsv",
     resources:
         mem_mb=RUN.memory_mb,
         runtime=RUN.minutes,
     run:
-        RUN.stage(wildcards, log[0])
+        RUN.stage(wildcards, log)
 
 
 rule count:
@@ -64,10 +61,9 @@ rule count:
         "results/cache/count/{key}/{shard}.parquet",
     log:
         "results/cache/count/{key}/{shard}.log",
-    benchmark:
-        "results/cache/count/{key}/{shard}.benchmark.tsv"
+        "results/cache/count/{key}/{shard}.benchmark.tsv",
     resources:
         mem_mb=RUN.memory_mb,
         runtime=RUN.minutes,
     run:
-        RUN.stage(wildcards, log[0])
+        RUN.stage(wildcards, log)

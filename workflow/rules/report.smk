@@ -14,11 +14,10 @@ rule tables:
         update(report(f"{FOLDER}/tables/characteristics.csv", category="Results")),
     log:
         f"{FOLDER}/logs/tables.log",
-    benchmark:
-        f"{FOLDER}/logs/tables.benchmark.tsv"
+        f"{FOLDER}/logs/tables.benchmark.tsv",
     localrule: True
     run:
-        RUN.step("tables", log[0])
+        RUN.step("tables", log)
 
 
 rule figures:
@@ -29,12 +28,11 @@ rule figures:
         RUN.receipt("figures"),
     log:
         f"{FOLDER}/logs/figures.log",
-    benchmark:
-        f"{FOLDER}/logs/figures.benchmark.tsv"
+        f"{FOLDER}/logs/figures.benchmark.tsv",
     threads: 4
     localrule: True
     run:
-        RUN.step("figures", log[0], threads)
+        RUN.step("figures", log, threads)
 
 
 rule report:
@@ -49,8 +47,7 @@ rule report:
         update(f"{FOLDER}/report.ipynb"),
     log:
         f"{FOLDER}/logs/report.log",
-    benchmark:
-        f"{FOLDER}/logs/report.benchmark.tsv"
+        f"{FOLDER}/logs/report.benchmark.tsv",
     localrule: True
     run:
-        RUN.step("report", log[0])
+        RUN.step("report", log)

@@ -1,5 +1,7 @@
 # {key} is a hash of the settings and code that a file depends on, and {shard} a range of trials.
 # Each `run:` block hands its job to a worker process; seqdesign/pipeline/workers.py says why.
+# The worker writes the job's benchmark record, as a second log. The `benchmark:` directive would
+# measure all the workers together, and take an eighth of the run's time to do so.
 
 
 rule simulate:
@@ -10,13 +12,12 @@ rule simulate:
         "results/cache/simulate/{key}/{shard}.parquet",
     log:
         "results/cache/simulate/{key}/{shard}.log",
-    benchmark:
-        "results/cache/simulate/{key}/{shard}.benchmark.tsv"
+        "results/cache/simulate/{key}/{shard}.benchmark.tsv",
     resources:
         mem_mb=RUN.memory_mb,
         runtime=RUN.minutes,
     run:
-        RUN.stage(wildcards, log[0])
+        RUN.stage(wildcards, log)
 
 
 rule monitor:
@@ -28,13 +29,12 @@ rule monitor:
         "results/cache/monitor/{key}/{shard}.looks.parquet",
     log:
         "results/cache/monitor/{key}/{shard}.log",
-    benchmark:
-        "results/cache/monitor/{key}/{shard}.benchmark.tsv"
+        "results/cache/monitor/{key}/{shard}.benchmark.tsv",
     resources:
         mem_mb=RUN.memory_mb,
         runtime=RUN.minutes,
     run:
-        RUN.stage(wildcards, log[0])
+        RUN.stage(wildcards, log)
 
 
 rule censor:
@@ -46,10 +46,9 @@ rule censor:
         "results/cache/censor/{key}/{shard}.parquet",
     log:
         "results/cache/censor/{key}/{shard}.log",
-    benchmark:
-        "results/cache/censor/{key}/{shard}.benchmark.tsv"
+        "results/cache/censor/{key}/{shard}.benchmark.tsv",
     resources:
         mem_mb=RUN.memory_mb,
         runtime=RUN.minutes,
     run:
-        RUN.stage(wildcards, log[0])
+        RUN.stage(wildcards, log)
