@@ -1,6 +1,7 @@
 """The ``seqdesign`` command. Each subcommand imports what it needs only when it runs."""
 
 import argparse
+import gc
 import os
 import sys
 from collections.abc import Sequence
@@ -8,6 +9,7 @@ from importlib import import_module
 
 from seqdesign import __version__
 from seqdesign.console import spell_out
+from seqdesign.pipeline import workers
 from seqdesign.spec.faults import StudyError
 from seqdesign.store.atomic import cannot_write
 
@@ -21,6 +23,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         parser.print_help(sys.stderr)
         return 2
     options = parser.parse_args(given)
+    if options.command == "run":
+        workers.start_early()
+        gc.set_threshold(100_000)  # importing takes much of the time, and makes no garbage
     try:
         return import_module(f"seqdesign.cli.{options.command}").main(options)
     except StudyError as error:

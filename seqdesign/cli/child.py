@@ -12,6 +12,8 @@ from typing import Any
 
 import psutil
 
+from seqdesign.pipeline import workers
+
 MARK = "\x1eseqdesign "  # an event follows, among whatever else is printed
 CAUTION = "Warning: "
 _PATIENCE = 10.0  # seconds for a run to tidy up
@@ -24,10 +26,10 @@ def main(path: str, *options: str) -> int:
     signal.signal(signal.SIGINT, signal.default_int_handler)
     threading.Thread(target=_stop_at_end_of, args=[lifeline], daemon=True).start()
 
+    workers.start_early()
     from seqdesign.cli.run import Invocation
     from seqdesign.cli.watching import Watcher
     from seqdesign.spec.faults import StudyError
-    from seqdesign.store.formats import SUMMARY
 
     watcher = Watcher(
         on_progress=lambda *state: _tell("progress", state),
@@ -44,10 +46,6 @@ def main(path: str, *options: str) -> int:
         _tell("refusal", [vars(fault) for fault in refusal.faults])
         return 2
     if status == 0 and invocation.has_report():
-        # The summary ends with the cautions that only the results could show.
-        for line in (invocation.folder / SUMMARY).read_text("utf-8").splitlines():
-            if line.startswith(CAUTION):
-                _tell("text", line)
         _tell("results", str(invocation.folder))
     return status
 

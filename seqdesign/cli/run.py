@@ -20,7 +20,7 @@ from snakemake.exceptions import format_exception_to_string, print_exception
 
 from seqdesign.cli.bar import Above, Bar
 from seqdesign.cli.watching import Watcher
-from seqdesign.pipeline import manifest, settings
+from seqdesign.pipeline import manifest, settings, workers
 from seqdesign.pipeline.plan import make_plan
 from seqdesign.pipeline.products import Products
 from seqdesign.spec.faults import StudyError
@@ -61,6 +61,8 @@ class Invocation:
         cores = [] if any(word.startswith(decided) for word in extra) else ["--cores=all"]
         sys.argv = ["snakemake", f"--snakefile={HOME / 'Snakefile'}", *cores, *extra]
         self._parser, self.given = _parsed(sys.argv[1:])
+        if not self.given.dryrun and self.given.cores not in (1, "1"):
+            workers.start_early()  # a second one
         entries, paths = self.given.config or [], [path, *(self.given.configfile or [])]
         self._plan = make_plan(settings.of_entries(paths, entries).study())
         self.given.config = [settings.packed(path, entries)]

@@ -5,6 +5,7 @@ longer than most jobs' work. Its threads would share the interpreter's lock.
 """
 
 import atexit
+import os
 import pickle
 import subprocess
 import sys
@@ -15,18 +16,29 @@ from seqdesign.pipeline.job import Job
 from seqdesign.store.home import HOME, PACKAGE
 
 _IDLE: list[Any] = []
+_UNUSED: list[Any] = []
+
+
+def start_early() -> None:
+    """Have a worker load its libraries on a spare core, while Snakemake loads and plans."""
+    if (os.cpu_count() or 1) > 1:
+        _UNUSED.append(_start("numba", "pyarrow.parquet", "scipy.special"))
+
+
+def _start(*libraries: str) -> Any:
+    script = HOME / "workflow" / "scripts" / "worker.py"
+    command = [sys.executable, "-P", str(script), str(PACKAGE.parent), *libraries]
+    return subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
 
 
 def run(job: Job, reuse: bool = True) -> str | None:
     """Returns what to say if the job fails. Any number of threads may call this at once."""
     try:
-        worker = _IDLE.pop()
+        worker = (_IDLE or _UNUSED).pop()
     except IndexError:
-        script = HOME / "workflow" / "scripts" / "worker.py"
-        command = [sys.executable, "-P", str(script), str(PACKAGE.parent)]
-        worker = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
+        worker = _start()
     try:
-        pickle.dump(job, worker.stdin)
+        pickle.dump((os.getcwd(), dict(os.environ), job), worker.stdin)
         worker.stdin.flush()
         failure = pickle.load(worker.stdout)
     except (OSError, EOFError, pickle.UnpicklingError):
@@ -46,4 +58,8 @@ def _dismiss(*workers: Any) -> None:
         worker.wait()
 
 
-atexit.register(lambda: _dismiss(*_IDLE))
+@atexit.register
+def _dismiss_all() -> None:
+    for worker in _UNUSED:  # it may still be loading
+        worker.kill()
+    _dismiss(*_IDLE, *_UNUSED)

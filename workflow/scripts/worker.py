@@ -1,13 +1,16 @@
-"""worker.py FOLDER: run the jobs that come on standard input, with the package in FOLDER."""
+"""worker.py FOLDER [LIBRARY ...]: run the jobs on standard input, with the package in FOLDER."""
 
 import gc
 import os
 import pickle
 import sys
+from importlib import import_module
+
+_ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
 
 
-def main(folder: str) -> None:
-    os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
+def main(folder: str, *libraries: str) -> None:
+    os.environ.update(_ONE_THREAD)
     gc.set_threshold(100_000)  # importing takes much of the time, and makes no garbage
     # Once glibc has freed a large block it keeps smaller ones, so that each batch's arrays are
     # reused and not mapped anew.
@@ -23,8 +26,15 @@ def main(folder: str) -> None:
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
     try:
+        for name in libraries:  # none of our own, whose source may yet change before the plan
+            import_module(name)
+        if "numba" in libraries:
+            import_module("numba.core.registry").cpu_target.target_context.refresh()
         while jobs.peek(1):
-            failure = pickle.load(jobs).run()
+            working_folder, environment, job = pickle.load(jobs)
+            os.chdir(working_folder)
+            os.environ.update(environment | _ONE_THREAD)
+            failure = job.run()
             sys.stdout.flush()
             replies.write(pickle.dumps(failure))
     except (KeyboardInterrupt, BrokenPipeError):
