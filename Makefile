@@ -29,9 +29,10 @@ bench: .venv/installed
 	$(BIN)/python benchmarks/compare.py $(BENCH_OPTIONS)
 
 # Needs Graphviz.
-docs: .venv/installed
+docs: report
 	$(BIN)/python -m seqdesign.spec.reference docs/study-file.md
 	$(BIN)/python -m snakemake --rulegraph | tred | dot -Tsvg -Grankdir=LR -o docs/rules.svg
+	cp results/two_stage/figures/outcomes.png docs/outcomes.png
 
 # Only for a format that has not been released.
 stored: .venv/installed-dev
