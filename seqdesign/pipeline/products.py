@@ -6,19 +6,16 @@ user has edited since, so a ledger has each file's checksum.
 """
 
 import json
-import os
 import shutil
 import sys
 import tempfile
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from itertools import count
 from pathlib import Path
 from typing import Any
 
-from seqdesign.store.atomic import PARTIAL, write_text
+from seqdesign.store.atomic import PARTIAL, dated_place, write_text
 from seqdesign.store.formats import DRAFT, PROVENANCE_FILE, STATE, SUMMARY
 from seqdesign.store.keys import checksum
 from seqdesign.store.versions import package_versions
@@ -109,11 +106,8 @@ class Products:
         if name.startswith(f"{STATE}/") or checksum(path) == made_as:
             path.unlink()
             return
-        when = time.strftime("%Y%m%dT%H%M%SZ", time.gmtime(path.stat().st_mtime))
-        names = (f"{path.stem}-{when}{f'-{k}' if k > 1 else ''}{path.suffix}" for k in count(1))
-        earlier = self.folder / "earlier"
-        earlier.mkdir(exist_ok=True)
-        kept = next(earlier / name for name in names if not os.path.lexists(earlier / name))
+        (earlier := self.folder / "earlier").mkdir(exist_ok=True)
+        kept = dated_place(earlier, path, lambda when: f"{path.stem}-{when}{path.suffix}")
         shutil.move(path, kept)
         # A provenance always goes there: it may be the only copy of its study.
         if name != PROVENANCE_FILE:

@@ -29,7 +29,8 @@ def fonts_for(*figures: Figure) -> Fonts:
     return _search(unusual) if unusual else Fonts((), "")
 
 
-def cautions(study: Study, figures: list[Figure]) -> list[str]:
+def cautions(study: Study, figures: list[Figure], rule: str = "tables") -> list[str]:
+    """``rule`` is the one that works these out."""
     if not (missing := fonts_for(*figures).missing):
         return []
     given = study.resolved() | {"data": plain(study.heading.data)}
@@ -39,7 +40,7 @@ def cautions(study: Study, figures: list[Figure]) -> list[str]:
     return [
         f"{key}: no installed font has {' '.join(missing[:_MOST_NAMED])}{more}, so the figures "
         "show boxes in their place. Use other characters, or install a font that has them, such "
-        "as one of the Noto family, and run again with `--forcerun tables`."
+        f"as one of the Noto family, and run again with `--forcerun {rule}`."
     ]
 
 

@@ -3,8 +3,10 @@
 import errno
 import glob
 import os
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from itertools import count
 from pathlib import Path
 
 PARTIAL = ".partial"
@@ -29,6 +31,13 @@ def replacing(path: Path) -> Iterator[Path]:
 def write_text(path: Path, text: str) -> None:
     with replacing(path) as temporary:
         temporary.write_bytes(text.encode())
+
+
+def dated_place(folder: Path, file: Path, name: Callable[[str], str]) -> Path:
+    """A free path in ``folder`` at which to keep a file, named for when that was written."""
+    when = time.strftime("%Y%m%dT%H%M%SZ", time.gmtime(file.stat().st_mtime))
+    places = (folder / name(when + f"-{k}" * (k > 1)) for k in count(1))
+    return next(place for place in places if not os.path.lexists(place))
 
 
 def cannot_write(error: OSError) -> str:

@@ -4,12 +4,10 @@ import json
 import os
 import shutil
 import tempfile
-import time
 import warnings
 from collections.abc import Iterator
 from contextlib import suppress
 from importlib import metadata
-from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +17,7 @@ from seqdesign.interim.clock import folder_name
 from seqdesign.interim.setup import Setup
 from seqdesign.report.pages import TEMPLATES
 from seqdesign.store import provenance
-from seqdesign.store.atomic import PARTIAL, write_text
+from seqdesign.store.atomic import PARTIAL, dated_place, write_text
 from seqdesign.store.attachments import word_template
 from seqdesign.store.formats import PROVENANCE_FILE
 from seqdesign.store.keys import checksum, code_key, digest
@@ -113,6 +111,7 @@ def _make(setup: Setup, folder: Path, staging: Path) -> None:
     from seqdesign.interim.reports.closed import closed_content
     from seqdesign.interim.reports.open import open_content
     from seqdesign.interim.reports.page import look_document
+    from seqdesign.report import fonts
     from seqdesign.report.drawing import draw
     from seqdesign.report.text import to_csv
     from seqdesign.report.writing import write_report
@@ -132,6 +131,7 @@ def _make(setup: Setup, folder: Path, staging: Path) -> None:
     else:
         content = open_content(setup)
         del record["created"]  # so that it is the same to the byte, whoever is in which arm
+    content.cautions += fonts.cautions(setup.study, content.figures, f"{folder.name}_report")
     for exhibit in content.exhibits:
         write_text(staging / "tables" / f"{exhibit.name}.csv", to_csv(exhibit.numbers))
     for figure in content.figures:
@@ -149,9 +149,7 @@ def _make(setup: Setup, folder: Path, staging: Path) -> None:
 def _supersede(folder: Path) -> None:
     if not (there := [folder / name for name in _PARTS if (folder / name).exists()]):
         return
-    when = time.strftime("%Y%m%dT%H%M%SZ", time.gmtime(there[0].stat().st_mtime))
-    places = (folder / "superseded" / f"{when}{f'-{k}' * (k > 1)}" for k in count(1))
-    kept = next(place for place in places if not place.exists())
+    kept = dated_place(folder / "superseded", there[0], str)
     kept.mkdir(parents=True)
     for path in there:
         path.rename(kept / path.name)
