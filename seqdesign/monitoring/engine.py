@@ -133,21 +133,26 @@ def _hold_looks(
     """The looks before any harm stop, and for each review the times of those that stop the arm."""
     passes: list[Looks] = []
     stops = [np.full(review.times.shape, np.inf) for review in reviews]
-    first, last, until = 0, _FIRST_PASS, harm - TOLERANCE
+    last, done, until = _FIRST_PASS, np.full(len(trials), -np.inf), harm - TOLERANCE
     foreseen = [_stops_on_counts(review) for review in reviews]
     for known in (stop for stop in foreseen if stop is not None):
         until = np.minimum(until, known + 2 * TOLERANCE)
     if all(stop is not None for stop in foreseen):
         last = max((review.times.shape[1] for review in reviews), default=last)
-    while not passes or any((r.times[:, first:] < until[:, None]).any() for r in reviews):
-        places = [np.nonzero(review.times[:, first:last] < until[:, None]) for review in reviews]
-        places = [(trial, column + first) for trial, column in places]
+    while not passes or (done < until).any():
+        # A pass ends at a calendar time, so that a trial which stops early is spared the last looks.
+        later = (review.times[:, last:].min(axis=1, initial=np.inf) for review in reviews)
+        reach = np.minimum.reduce([until, *later])
+        places = [
+            np.nonzero((review.times >= done[:, None]) & (review.times < reach[:, None]))
+            for review in reviews
+        ]
         passes.append(_estimate_looks(trials, plan, reviews, places))
         for review, tables, at, times in zip(reviews, passes[-1], places, stops, strict=True):
             stopping = np.all([table["met"] for table in tables], axis=0) != review.stops_unless_met
             times[at] = np.where(stopping, review.times[at], np.inf)
             until = np.minimum(until, times.min(axis=1) + 2 * TOLERANCE)
-        first, last = last, 4 * last
+        last, done = 4 * last, np.maximum(done, reach)
     if len(passes) == 1:
         return passes[0], stops
     by_review = zip(*passes, strict=True)
