@@ -5,9 +5,11 @@ pandas, Arrow and Matplotlib load only when they are needed, which in the standa
 
 import json
 import os
+import warnings
 from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -16,13 +18,19 @@ from seqdesign.report import prose
 from seqdesign.report.content import Content
 from seqdesign.report.document import Block, Heading
 from seqdesign.report.pages import as_frame, as_output
-from seqdesign.spec.faults import suggestion
+from seqdesign.spec.faults import Caution, suggestion
 from seqdesign.store.cache import RESULTS
 from seqdesign.store.formats import CONTENT, DRAFT, PROVENANCE_FILE, VERSION, check_version
+from seqdesign.store.keys import checksum
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
+
+_REPLACED = (
+    "A later run of {!r} has replaced these results. Use what that run returned, or call "
+    "open_results again. To compare two studies, give each its own `name`."
+)
 
 
 def open_results(study: str | os.PathLike[str]) -> "Results":
@@ -89,6 +97,8 @@ class Results:
         return as_output(self._summary())
 
     def _summary(self) -> list[Block]:
+        if not self._is_current("tables"):
+            return prose.paragraphs([_REPLACED.format(self.folder.name)])
         content, record = self._content or Content([], [], []), self.provenance
         about = f"{len(record['scenarios'])} scenario(s), run on {record['created'][:10]}"
         names = {kind.capitalize(): ", ".join(some) for kind, some in self.names().items() if some}
@@ -111,6 +121,7 @@ class Results:
         """The long table of every scenario's results, as in ``tables/characteristics.csv``."""
         from seqdesign.store.results import read_characteristics
 
+        self._require_current("tables")
         return read_characteristics(self.folder, self.provenance)
 
     def read(self, table: str, scenario: int) -> "pd.DataFrame":
@@ -125,6 +136,7 @@ class Results:
 
     def names(self) -> dict[str, list[str]]:
         """What ``table``, ``figure`` and ``section`` can give, under ``tables`` and so on."""
+        self._require_current("tables")
         content = self._content
         return {
             "tables": sorted(path.stem for path in (self.folder / "tables").glob("*.csv")),
@@ -137,10 +149,17 @@ class Results:
         from seqdesign.notebook.frames import read_table
 
         self._require("table", name, self.names()["tables"])
-        return read_table(self.folder / "tables" / f"{name}.csv")
+        path = self.folder / "tables" / f"{name}.csv"
+        made = (
+            job["outputs"].values() for job in self.provenance["jobs"] if job["rule"] == "tables"
+        )
+        if checksum(path) not in chain(*made):
+            warnings.warn(f"{path} has been edited since the run made it.", Caution, stacklevel=2)
+        return read_table(path)
 
     def figure(self, name: str) -> "Figure":
         """One of the report's figures, drawn anew with Matplotlib for you to change."""
+        self._require_current("tables")
         figures = parts.Exhibits(self._content.figures if self._content else (), self.folder)
         self._require("figure", name, figures)
         return figures[name]
@@ -151,6 +170,7 @@ class Results:
         The tables are as printed, with their captions in ``attrs``. A section on a subject that
         this study lacks is empty.
         """
+        self._require_current("tables")
         self._require("section", name, parts.NAMES if self._has_sections else ())
         assert self._content
         return parts.part(name, self._content, self.provenance, self.folder)
@@ -164,6 +184,7 @@ class Results:
             raise FileNotFoundError(
                 f"The last run of {self.folder.name} did not finish its report. Run it again."
             )
+        self._require_current("report")
         if not html.is_file():
             raise FileNotFoundError(f"{html} is missing. {self._remake}")
         others = [path if path.is_file() else None for path in (word, notebook)]
@@ -183,6 +204,18 @@ class Results:
     @property
     def _remake(self) -> str:
         return f'To make the report again: seqdesign run "{self.folder / PROVENANCE_FILE}"'
+
+    def _is_current(self, step: str) -> bool:
+        """Whether the folder still has what that step made for this record."""
+        try:
+            now = _draft(self.folder) or json.loads((self.folder / PROVENANCE_FILE).read_bytes())
+        except FileNotFoundError:
+            return False
+        return now["keys"][step] == self.provenance["keys"][step]
+
+    def _require_current(self, step: str) -> None:
+        if not self._is_current(step):
+            raise ValueError(_REPLACED.format(self.folder.name))
 
     def _require(self, kind: str, name: str, choices: Collection[str]) -> None:
         if name in choices:

@@ -271,6 +271,24 @@ def test_results_give_their_tables_figures_and_sections(finished):
     assert "&lt;h1&gt;" in results.report()._repr_html_()
 
 
+def test_results_never_pass_off_a_later_runs_files_or_an_edited_table(folder, finished_edited):
+    results = seqdesign.open_results(folder / "results/small")
+    table = results.folder / "tables/outcomes.csv"
+    table.write_text(table.read_text().replace("harm", "hurt"))
+    with pytest.warns(seqdesign.Caution, match="outcomes.csv has been edited"):
+        results.table("outcomes")
+
+    shutil.copytree(finished_edited / "results/small", results.folder, dirs_exist_ok=True)
+    for ask in (results.table, results.figure, results.section):
+        with pytest.raises(ValueError, match="A later run of 'small' has replaced"):
+            ask("outcomes")
+    for ask in (results.report, results.characteristics):
+        with pytest.raises(ValueError, match="call open_results again"):
+            ask()
+    assert "has replaced" in results._repr_html_()
+    assert len(results.read("outcomes", 0)) == 12  # the cache still has these
+
+
 def test_results_of_format_1_give_their_tables_and_say_how_to_get_the_rest():
     results = seqdesign.open_results(ROOT / "tests/data/stored/1/monitored")
     assert len(results.table("characteristics")) == len(results.characteristics())
