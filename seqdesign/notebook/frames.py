@@ -3,7 +3,9 @@
 import csv
 import math
 import re
+from collections.abc import Sequence
 from dataclasses import replace
+from itertools import zip_longest
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -57,7 +59,8 @@ def as_grid(table: pd.DataFrame | pd.Series) -> Grid:
     levels = range(0 if counting else frame.index.nlevels)
     columns = [frame.index.get_level_values(k) for k in levels]
     columns += [frame.iloc[:, k] for k in range(frame.shape[1])]
-    header = [_label(frame.index.names[k]) for k in levels] + [*map(_label, frame.columns)]
+    header = [_label(frame.index.names[k]) for k in levels]
+    header += [_label(title, frame.columns.names) for title in frame.columns]
     rows = [list(map(_cell, row)) for row in zip(*columns, strict=True)]
 
     about, stub = table.attrs, len(levels)
@@ -71,9 +74,14 @@ def as_grid(table: pd.DataFrame | pd.Series) -> Grid:
     )
 
 
-def _label(name: Any) -> str:
-    parts = name if isinstance(name, tuple) else (name,)
-    return ", ".join(_cell(part) for part in parts if part is not None and part != "")
+def _label(title: Any, levels: Sequence[Any] = ()) -> str:
+    """With the name of each level that has one, as a pivot table's columns do."""
+    parts = zip_longest(title if isinstance(title, tuple) else (title,), levels)
+    return ", ".join(
+        _cell(part) if level is None else f"{level} = {_cell(part)}"
+        for part, level in parts
+        if part is not None and part != ""
+    )
 
 
 def _cell(value: Any) -> str:
@@ -94,4 +102,9 @@ def styled_grid(styler: Any) -> Grid:
     plain = as_grid(styler.data)
     html = styler.to_html(max_rows=len(styler.data), max_columns=styler.data.shape[1])
     grid = next((block for block in blocks_of_html(html) if isinstance(block, Grid)), plain)
+    if any(styler.data.columns.names):  # which the HTML has above the index, if at all
+        shown = [k for k in range(styler.data.shape[1]) if k not in styler.hidden_columns]
+        titles = [_label(styler.data.columns[k], styler.data.columns.names) for k in shown]
+        naming = grid.header[: len(grid.header) - len(titles)]
+        grid.header = [t * (t not in styler.data.columns.names) for t in naming] + titles
     return replace(grid, caption=grid.caption or plain.caption, name=plain.name)
