@@ -67,9 +67,14 @@ def least_width(columns: Sequence[Column]) -> float:
 def fitted(columns: list[Column], stub: int, room: float) -> list[list[Column]]:
     """The columns with their widths, in as many parts as ``room`` requires.
 
-    Each part repeats the ``stub`` columns that name the rows, if they leave room for others.
+    Each part repeats the ``stub`` columns that name the rows, if they leave room for others, or
+    else numbers the rows.
     """
     names = columns[:stub] if least_width(columns[:stub]) <= room * 0.6 else []
+    if not names and least_width(columns) > room and len(columns) > 1:
+        numbers = ["Row", *map(str, range(1, len(columns[0].cells)))]
+        names = [Column(numbers, True, *[max(map(ems, numbers)) * _BOLD + GAP] * 2)]
+        columns = [*names, *columns]
     parts = [list(names)]
     for column in columns[len(names) :]:
         if len(parts[-1]) > len(names) and least_width([*parts[-1], column]) > room:

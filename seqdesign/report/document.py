@@ -33,6 +33,7 @@ class Paragraph:
     spans: list[Span]
     role: Literal["body", "byline", "caution", "bullet", "number"] = "body"
     depth: int = 0  # of an item in a list within a list
+    start: int = 1  # the number of its list's first item
 
 
 @dataclass

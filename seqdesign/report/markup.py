@@ -46,7 +46,7 @@ class _Reader:
     def __init__(self) -> None:
         self.blocks: list[Block] = []
         self.spans: list[Span] = []
-        self.lists: list[Role] = []
+        self.lists: list[tuple[Role, int]] = []
         self.in_item = False  # until the item's text has been written
 
     def inside(self, node: Any, look: Span) -> None:
@@ -70,8 +70,9 @@ class _Reader:
         if self.spans:
             self.spans[-1].text = self.spans[-1].text.rstrip()
             listed = self.in_item and self.lists
-            role, depth = (self.lists[-1], len(self.lists) - 1) if listed else ("body", 0)
-            self.blocks.append(Paragraph(self.spans, role, depth))
+            role, start = self.lists[-1] if listed else ("body", 1)
+            depth = len(self.lists) - 1 if listed else 0
+            self.blocks.append(Paragraph(self.spans, role, depth, start))
             self.spans, self.in_item = [], False
 
     def put(self, block: Block) -> None:
@@ -98,7 +99,7 @@ class _Reader:
             self.add(_script(node), look)
         elif tag in ("ul", "ol"):
             self.end_paragraph()
-            self.lists.append("bullet" if tag == "ul" else "number")
+            self.lists.append(("bullet" if tag == "ul" else "number", _whole(node.get("start"), 1)))
             self.inside(node, look)
             self.end_paragraph()
             self.lists.pop()

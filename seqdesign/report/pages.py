@@ -28,6 +28,7 @@ class Items:
     """A list. Each item has its text, and any lists within it."""
 
     numbered: bool
+    start: int
     items: list[tuple[list[Span], list["Items"]]] = field(default_factory=list)
 
 
@@ -78,8 +79,8 @@ def _gathered(labelled: Iterable[tuple[Block, str]]) -> Iterator[tuple[str, Any,
         within, numbered = lists, block.role == "number"
         for _ in range(block.depth):
             within = within[-1].items[-1][1] if within else within
-        if not within or within[-1].numbered != numbered:
-            within.append(Items(numbered))
+        if not within or (within[-1].numbered, within[-1].start) != (numbered, block.start):
+            within.append(Items(numbered, block.start))
         within[-1].items.append((block.spans, []))
         blocks += [(items, "") for items in lists]
     return ((type(block).__name__, block, label) for block, label in blocks)

@@ -122,12 +122,12 @@ class _Writer:
             case Contents():
                 for k, heading in enumerate(self.contents, 1):
                     yield self._paragraph("toc 1", _link(f"section_{k}", self._run(heading.text)))
-            case Paragraph(spans, role, depth):
+            case Paragraph(spans, role, depth, start):
                 runs = "".join(map(self._span, spans))
                 if role in _ROLES:
                     yield self._paragraph(_ROLES[role], runs)
                 else:
-                    yield self._item(role, min(depth, LIST_LEVELS - 1), runs)
+                    yield self._item(role, min(depth, LIST_LEVELS - 1), start, runs)
             case Terms(items):
                 for topic, texts in items:
                     first = self._run(topic, "Strong") + self._run("\t" + "".join(texts[:1]))
@@ -167,11 +167,11 @@ class _Writer:
         stress = ("", "Emphasis", "Strong", "Intense Emphasis")[2 * span.bold + span.italic]
         return self._run(span.text, "HTML Code" if span.code else stress)
 
-    def _item(self, role: str, depth: int, runs: str) -> str:
+    def _item(self, role: str, depth: int, start: int, runs: str) -> str:
         style, deepest = list_style(role, depth), depth - (role == "bullet")
         self.lists = {level: marker for level, marker in self.lists.items() if level <= deepest}
         if role == "number" and depth not in self.lists:
-            self.lists[depth] = self.styles.counting_from_one(style)
+            self.lists[depth] = self.styles.counting_from(style, start)
         return self._paragraph(style, runs, marker=self.lists.get(depth, ""))
 
     def _caption(self, kind: str, label: str, text: str) -> str:
@@ -212,6 +212,8 @@ class _Writer:
 
     def _tables(self, grid: Grid, label: str) -> Iterator[str]:
         """A wide table is set smaller, and one that is still too wide in several parts."""
+        if label and self.after_table and not self.styles.has_room_before("caption"):
+            yield self._paragraph("Normal", "")  # or it would seem to belong to the table above
         if label:
             yield self._caption("Table", label, grid.caption)
         if not (columns := columns_of(grid)):

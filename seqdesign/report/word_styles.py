@@ -168,11 +168,11 @@ class Styles:
     def _style(self, key: str) -> Any:
         return next((style for style in self._styles.style_lst if style.styleId == key), None)
 
-    def _inherited(self, name: str, path: str) -> str | None:
+    def _inherited(self, name: str, path: str, attribute: str = "val") -> str | None:
         """The value at ``path`` in a style, or in the nearest that it is based on."""
         key, seen = self.ids[name], set()
         while key not in seen and (style := self._style(key)) is not None:
-            if values := style.xpath(f"{path}/@w:val"):
+            if values := style.xpath(f"{path}/@w:{attribute}"):
                 return values[0]
             seen.add(key)
             key = style.basedOn_val
@@ -182,6 +182,9 @@ class Styles:
         default = self._styles.xpath("w:docDefaults//w:sz/@w:val") or ["20"]
         size = self._inherited(name, "w:rPr/w:sz") or default[0]
         return float(size[:-2]) if size.endswith("pt") else float(size) / 2
+
+    def has_room_before(self, name: str) -> bool:
+        return self._inherited(name, "w:pPr/w:spacing", "before") not in (None, "0")
 
     def _list_of(self, name: str) -> int | None:
         """The definition of the list that numbers a style's paragraphs."""
@@ -225,9 +228,10 @@ class Styles:
         )
         return number
 
-    def counting_from_one(self, name: str) -> str:
+    def counting_from(self, name: str, first: int) -> str:
         """The paragraph property for the items of a new list in a numbered style."""
         level = int(self._inherited(name, "w:pPr/w:numPr/w:ilvl") or 0)
-        start = f'<w:lvlOverride w:ilvl="{level}"><w:startOverride w:val="1"/></w:lvlOverride>'
+        start = f'<w:lvlOverride w:ilvl="{level}"><w:startOverride w:val="{first}"/>'
+        start += "</w:lvlOverride>"
         number = self._new_list(self._list_of(name) or 0, start)
         return f'<w:numPr><w:ilvl w:val="{level}"/><w:numId w:val="{number}"/></w:numPr>'
