@@ -18,6 +18,8 @@ class Bar:
             self._drawn = _drawn_on(self._stream, total)
         self._visible = True
         self._drawn.n, self._drawn.total = done, total
+        if not done and rule == "simulate":
+            rule = "(a first run compiles)"
         self._drawn.set_description_str(rule if done < total else "")
         if done >= total:
             self.close()

@@ -3,6 +3,7 @@
 import logging
 import re
 import signal
+import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -21,6 +22,7 @@ _CHATTER = (
     "Select jobs",
     "Using shell",
 )
+_NO_BACKUP = "Cannot restore "
 _PREAMBLE = ("host: ", "Provided re")
 _SAID_ALREADY = ("Exiting because a job execution failed", "WorkflowError:\nAt least one job")
 # Snakemake puts the rule's place and its own frames around the message of a job that fails.
@@ -91,8 +93,12 @@ class Watcher:
         text = str(record.msg)
         if self.interrupted or (record.levelno <= logging.INFO and text.startswith(_CHATTER)):
             return False
+        if text.startswith(_NO_BACKUP):  # of an `update` output that was not there
+            return False
         if not self._on_progress:
-            return True
+            if found := _WRAPPED.fullmatch(text):
+                print(f"Error: {found[1]}", file=sys.stderr)
+            return not found
         if record.levelno <= logging.INFO:
             started = vars(record).get("event") == LogEvent.WORKFLOW_STARTED
             return not (self._total or started or self.nothing_to_do or text.startswith(_PREAMBLE))
