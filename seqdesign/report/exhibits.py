@@ -8,6 +8,7 @@ from seqdesign.report import charts
 from seqdesign.report.charts import PERCENTILES, numbered, pages
 from seqdesign.report.content import Exhibit, Figure, Grid
 from seqdesign.report.lookup import Column, Lookup, Point
+from seqdesign.timescale import MONTH
 from seqdesign.wording import NOTHING, number, plural
 
 ERRORS = "Percent of simulated trials ± Monte Carlo standard error."
@@ -129,6 +130,8 @@ def distributions(
         return [f"{value(found, 'p50')} ({value(found, 'p25')}–{value(found, 'p75')})"]
 
     exhibit = Exhibit(name, numbers_of(data, every, columns, spread=True))
+    if unit == MONTH:  # the numbers stay as they are in the long table
+        exhibit.numbers = [row | {"unit": "weeks"} for row in exhibit.numbers]
     header, stubs = data.stubs(points)
     for part in pages(columns, _MOST_COLUMNS):
         titles, legend = (

@@ -33,7 +33,9 @@ def read_back(study: Study, index: int) -> str:
             looks = outlook.plan.rules[name].looks
             most = _MOST_LOOKS if looks and looks.listed else 3
             grid = boundary_grid(outlook.plan, name, rows, most, dated=True)
-            exact = "exact" if rows["exact"][0] else "approximate"
+            exact = "approximate"
+            if rows["exact"][0]:
+                exact = "exact only if those at risk keep the planned ratio; a run simulates them"
             chances = f" Its chances of crossing in this scenario are {exact}."
             grid.caption += "." + chances * math.isfinite(rows["crossed"][0])
             lines.append(to_text(grid))
