@@ -6,12 +6,14 @@ import re
 import shutil
 import sys
 from pathlib import Path
+from unittest import mock
 
 import docx
 import nbformat
 import pandas as pd
 import pytest
 from builders import ROOT, changed, write
+from matplotlib.figure import Figure
 from nbclient import NotebookClient
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook, new_output
 from running import STUDY, checksums, command, provenance
@@ -19,18 +21,20 @@ from running import STUDY, checksums, command, provenance
 import seqdesign
 from seqdesign.cli import main
 from seqdesign.notebook import execution, reading
-from seqdesign.notebook.frames import as_grid, read_table
+from seqdesign.notebook.frames import as_grid, read_table, styled_grid
 from seqdesign.pipeline import manifest
 from seqdesign.pipeline.job import JobError
 from seqdesign.pipeline.plan import make_plan
 from seqdesign.pipeline.products import Products
 from seqdesign.pipeline.step import Step
 from seqdesign.pipeline.steps import report
+from seqdesign.report.columns import columns_of, fitted
 from seqdesign.report.content import Grid
 from seqdesign.report.document import Document, Heading, Paragraph, Span
 from seqdesign.report.layout import with_appendix
 from seqdesign.report.pages import as_page
 from seqdesign.report.text import to_csv
+from seqdesign.report.writing import write_report
 
 OWN = changed(STUDY, {"notebook": "mine.ipynb"})
 ADDED = [
@@ -305,6 +309,45 @@ def test_a_table_comes_back_as_it_was_written(tmp_path):
     ]
     (tmp_path / "t.csv").write_text(to_csv(rows), "utf-8")
     assert read_table(tmp_path / "t.csv").to_dict("records") == rows
+
+
+def test_a_pivot_table_keeps_the_name_of_its_columns():
+    long = pd.DataFrame({"ve": [0.5, 0.5], "incidence": [0.03, 0.05], "power": [0.6, 0.8]})
+    wide = long.pivot(index="ve", columns="incidence", values="power")
+    wanted = ["ve", "incidence = 0.03", "incidence = 0.05"]
+    assert as_grid(wide).header == styled_grid(wide.style).header == wanted
+    assert styled_grid(wide.style.hide([0.03], axis=1).hide()).header == wanted[2:]
+
+
+def test_a_tables_file_is_named_for_its_words_and_never_takes_a_given_name():
+    grids = [Grid("Outcomes", ["a"], []), Grid("", ["site", "n"], []), Grid("x", ["a"], [])]
+    grids[2].name = "outcomes"
+    reading._name(grids, "table")
+    assert [grid.name for grid in grids] == ["outcomes_2", "site_n", "outcomes"]
+
+
+def test_a_numbered_list_starts_where_it_was_written_to(tmp_path):
+    made = reading.read(new_notebook(cells=[new_markdown_cell("3. third\n4. fourth")]))
+    write_report(Document("t", made.blocks), tmp_path, None)
+    assert '<ol start="3">' in (tmp_path / "report.html").read_text()
+    numbering = docx.Document(tmp_path / "report.docx").part.numbering_part.element
+    assert numbering.xpath("//w:startOverride/@w:val") == ["3"]
+
+
+def test_a_users_figure_with_a_glyph_that_no_font_has_gets_one_warning(capsys):
+    figure = Figure()
+    figure.subplots().bar(["\U00013000\U00013001"], [1])
+    with mock.patch("matplotlib.font_manager.findSystemFonts", return_value=[]):
+        seqdesign.show(figure)
+    assert capsys.readouterr().err.count("no installed font has \U00013000 \U00013001,") == 1
+
+
+def test_a_table_split_for_its_width_numbers_rows_that_have_no_name():
+    columns = columns_of(Grid("", ["a"] * 9, [["123456789"] * 9] * 2, stub=0))
+    parts = fitted(columns, 0, 30)
+    assert len(parts) > 1
+    assert all(part[0].cells == ["Row", "1", "2"] for part in parts)
+    assert sum(len(part) - 1 for part in parts) == 9
 
 
 def test_long_tables_move_to_an_appendix_before_the_provenance():

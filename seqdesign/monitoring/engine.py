@@ -140,7 +140,7 @@ def _hold_looks(
     if all(stop is not None for stop in foreseen):
         last = max((review.times.shape[1] for review in reviews), default=last)
     while not passes or (done < until).any():
-        # A pass ends at a calendar time, so that a trial which stops early is spared the last looks.
+        # A pass ends at a calendar time, so a trial that stops early is spared the last looks.
         later = (review.times[:, last:].min(axis=1, initial=np.inf) for review in reviews)
         reach = np.minimum.reduce([until, *later])
         places = [

@@ -2,6 +2,7 @@
 
 import os
 import sys
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +10,7 @@ from IPython.core.formatters import BaseFormatter
 
 from seqdesign.notebook.carrying import MIME, packed
 from seqdesign.notebook.showing import blocks_of, is_a
+from seqdesign.report.content import MISSING_GLYPH
 
 
 class _Carrier(BaseFormatter):
@@ -38,7 +40,10 @@ def _is_left_by_plotting(thing: Any) -> bool:
 
 
 def load_ipython_extension(shell: Any) -> None:
-    shell.display_formatter.formatters[MIME] = _Carrier(parent=shell.display_formatter)
+    display = shell.display_formatter  # ours goes first, since it gives a figure its fonts
+    display.formatters = {MIME: _Carrier(parent=display), **display.formatters}
+    warnings.filterwarnings("ignore", MISSING_GLYPH)
+    warnings.formatwarning = lambda message, category, *_, **__: f"{category.__name__}: {message}\n"
     _warn_of_files_read(Path(os.environ["SEQDESIGN_RESULTS"]))
 
 

@@ -22,6 +22,7 @@ _FORMULA = re.compile(r"\$\$|\$[^$\s][^$\n]*[\\^_][^$\n]*\$|\$\\")
 _IMAGE = re.compile(r"<(?:img|svg)\b")
 _ACTIVE = re.compile(r"<(?:script|iframe|canvas|video|audio|object|embed)\b", re.IGNORECASE)
 _COLOUR = re.compile(r"\x1b\[[\d;]*[A-Za-z]")
+_NAMING_WORDS = 6
 _MOST_WARNED = 300  # characters of what a cell wrote to stderr, for each line
 
 
@@ -82,10 +83,14 @@ def _empty_headings(blocks: list[Block]) -> set[int]:
 
 
 def _name(blocks: Sequence[Grid | Picture], default: str) -> None:
-    """Give each a name that is its own and safe for a file."""
+    """Give each a name that is its own and safe for a file.
+
+    One without a name takes it from its words and not its place, since a protocol may refer to it.
+    """
     taken: set[str] = set()
-    for block in blocks:
-        stem = file_stem(block.name)
+    for block in sorted(blocks, key=lambda block: not block.name):
+        words = block.caption or " ".join(block.header if isinstance(block, Grid) else ())
+        stem = file_stem(block.name or "_".join(re.findall(r"\w+", words.lower())[:_NAMING_WORDS]))
         names = (stem if stem and k == 1 else f"{stem or default}_{k}" for k in count(1))
         block.name = next(name for name in names if name.casefold() not in taken)
         taken.add(block.name.casefold())

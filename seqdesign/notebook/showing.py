@@ -3,6 +3,7 @@
 import base64
 import io
 import sys
+import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from itertools import groupby
@@ -11,7 +12,7 @@ from typing import Any
 from seqdesign.notebook.carrying import MIME, packed
 from seqdesign.notebook.parts import Exhibits, Part, Text
 from seqdesign.report import prose
-from seqdesign.report.content import Grid
+from seqdesign.report.content import MISSING_GLYPH, Grid
 from seqdesign.report.document import Block, Picture
 from seqdesign.report.pages import as_output
 from seqdesign.report.text import to_text
@@ -113,12 +114,27 @@ def _with(block: Any, **changes: Any) -> Block:
 
 def _drawn(figure: Any) -> Picture:
     png, pdf = io.BytesIO(), io.BytesIO()
-    with sys.modules["matplotlib"].rc_context({"pdf.fonttype": 42}):
+    with sys.modules["matplotlib"].rc_context({"pdf.fonttype": 42}), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", MISSING_GLYPH)
+        _add_fonts(figure)
         figure.savefig(png, format="png", dpi=_DPI, bbox_inches="tight")
         figure.savefig(pdf, format="pdf", bbox_inches="tight", metadata={"CreationDate": None})
     inches = int.from_bytes(png.getvalue()[16:20]) / _DPI  # where a PNG keeps its width
     caption = getattr(figure, "caption", "")
     return Picture(png.getvalue(), caption, figure.get_label(), inches, pdf.getvalue())
+
+
+def _add_fonts(figure: Any) -> None:
+    """Give its text the fonts that a standard figure would get, or say what none has."""
+    from seqdesign.report import fonts
+
+    figure.draw_without_rendering()  # which makes the ticks' labels
+    texts = figure.findobj(sys.modules["matplotlib.text"].Text)
+    found = fonts.fonts_for_text("".join(text.get_text() for text in texts))
+    for text in texts if found.fallbacks else ():
+        text.set_fontfamily(list(dict.fromkeys([*text.get_fontfamily(), *found.fallbacks])))
+    if found.missing:
+        print(fonts.advice(found.missing, "report"), file=sys.stderr)
 
 
 def _outputs(blocks: list[Block]) -> Iterator[tuple[dict[str, Any], dict[str, Any]]]:

@@ -12,6 +12,8 @@ from pydantic import TypeAdapter
 
 from seqdesign.report.outline import SECTIONS
 
+MISSING_GLYPH = "Glyph .* missing from"  # Matplotlib's warning, which ours replace
+
 # In a time line: a rate by period, a stage, lags, a span of tests, looks, or five percentiles.
 # Among paths: a trial's path, the ends of some, or a boundary.
 Role = Literal["", "rate", "stage", "lag", "span", "looks", "spread", "path", "end", "boundary"]

@@ -10,7 +10,7 @@ import matplotlib as mpl
 
 from seqdesign.report import draw_lines, draw_rows
 from seqdesign.report.canvas import SMALL, Canvas
-from seqdesign.report.content import Figure
+from seqdesign.report.content import MISSING_GLYPH, Figure
 from seqdesign.report.fonts import MAIN, fonts_for
 
 _DRAWERS = {
@@ -56,7 +56,7 @@ def _own_style(figure: Figure) -> Iterator[None]:
         mpl.rcdefaults()
         mpl.rcParams.update(_STYLE)
         mpl.rcParams["font.family"] = [MAIN, *fonts_for(figure).fallbacks]
-        warnings.filterwarnings("ignore", "Glyph .* missing from")  # the report has a caution
+        warnings.filterwarnings("ignore", MISSING_GLYPH)
         yield
 
 

@@ -24,8 +24,12 @@ class Fonts(NamedTuple):
 
 
 def fonts_for(*figures: Figure) -> Fonts:
-    drawn = json.dumps([asdict(figure) | {"caption": ""} for figure in figures], ensure_ascii=False)
-    unusual = frozenset(filter(str.isprintable, _BEYOND_PLAIN.findall(drawn)))
+    drawn = [asdict(figure) | {"caption": ""} for figure in figures]
+    return fonts_for_text(json.dumps(drawn, ensure_ascii=False))
+
+
+def fonts_for_text(text: str) -> Fonts:
+    unusual = frozenset(filter(str.isprintable, _BEYOND_PLAIN.findall(text)))
     return _search(unusual) if unusual else Fonts((), "")
 
 
@@ -36,12 +40,16 @@ def cautions(study: Study, figures: list[Figure], rule: str = "tables") -> list[
     given = study.resolved() | {"data": plain(study.heading.data)}
     keys = (key for key, text in _texts(given) if set(text) & set(missing))
     key = next(keys, "adaptive.file" if study.is_adaptive else "study")
+    return [f"{key}: {advice(missing, rule)}"]
+
+
+def advice(missing: str, rule: str) -> str:
     more = f" and {len(missing) - _MOST_NAMED} more" * (len(missing) > _MOST_NAMED)
-    return [
-        f"{key}: no installed font has {' '.join(missing[:_MOST_NAMED])}{more}, so the figures "
+    return (
+        f"no installed font has {' '.join(missing[:_MOST_NAMED])}{more}, so the figures "
         "show boxes in their place. Use other characters, or install a font that has them, such "
         f"as one of the Noto family, and run again with `--forcerun {rule}`."
-    ]
+    )
 
 
 def _texts(section: Mapping[str, Any], within: str = "") -> Iterator[tuple[str, str]]:
