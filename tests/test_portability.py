@@ -42,10 +42,17 @@ def lacks_encoding(call):
 
 
 def test_the_source_uses_nothing_that_only_unix_has_and_names_every_encoding():
-    for path, node in nodes():
+    every = list(nodes())
+    optional = {
+        id(inner)
+        for _, node in every
+        if isinstance(node, ast.With) and ast.unparse(node.items[0]) == "suppress(ImportError)"
+        for inner in node.body
+    }
+    for path, node in every:
         place = f"{path}:{getattr(node, 'lineno', '')}"
         if isinstance(node, ast.Import):
-            assert not UNIX_MODULES & {name.name for name in node.names}, place
+            assert id(node) in optional or not UNIX_MODULES & {n.name for n in node.names}, place
         elif isinstance(node, ast.ImportFrom):
             assert node.module not in UNIX_MODULES, place
         elif isinstance(node, ast.Attribute):

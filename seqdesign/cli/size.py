@@ -63,7 +63,7 @@ def _figure(answer: SampleSize | Accrual) -> Figure:
     label = f"{name}, {'with 95% Monte Carlo intervals' if simulated else answer.method}"
     errors = (196 * error).tolist() if simulated else []
     curve = Series(label, size.tolist(), (100 * chance).tolist(), errors)
-    ends = [size.min(), size.max()]
+    ends = [float(size.min()), float(size.max())]
     target = Series(f"Target: {percent(answer.target)}", ends, [100 * answer.target] * 2)
     marks = [(float(answer.size), f"{answer.size:,}")] if answer.size else []
     panel = Panel("", [curve, target], marks=marks)

@@ -77,6 +77,7 @@ class Run:
     def stage(self, wildcards: Any, logs: Sequence[str]) -> None:
         """Run one stage of one shard."""
         entry = self._entry(wildcards)
+        Path(logs[1]).unlink(missing_ok=True)
         shard = Shard(entry, shard_range(wildcards.shard), self._plan.results)
         self._run(Job(f"pipeline.stages.{entry.stage}", entry.code, shard, *logs))
 
@@ -86,6 +87,7 @@ class Run:
         fields |= {"folder": self._products.folder, "keys": self._keys}
         module, code = f"pipeline.steps.{name}", fields["code"][name]
         try:
+            Path(logs[1]).unlink(missing_ok=True)
             with (
                 self._products.making(name, self._keys[name]) as staging,
                 ThreadPoolExecutor(threads) as pool,
