@@ -12,10 +12,10 @@ from seqdesign.timescale import MONTH
 NOTHING = "–"
 EFFECT_KEYS = ("trial.ve", "trial.ratio")
 _PERCENT = re.compile(
-    r"(?!adaptive\.).*[._](ve|incidence|dropout|missed_dose|confidence|ramp_rate|risk|share)"
+    r"(?!adaptive\.).*[._](ve|incidence|dropout|missed_dose|confidence|ramp_rate|(?<!at_)risk|share)"
 )
 _WEEKS = re.compile(
-    r"(?!adaptive\.).*\.(follow_up|duration|ramp|stage1|cutoff|lag|change_at|every_weeks|times|at|median)"
+    r"(?!adaptive\.).*\.(follow_up|duration|ramp|stage1|cutoff|lag|change_at|every_weeks|times|at|in|median)"
 )
 _NAMES = {
     "trial.ve": "True VE",
@@ -25,6 +25,7 @@ _NAMES = {
     "trial.dropout": "Yearly dropout",
     "trial.follow_up": "Follow-up",
     "monitoring.stage1": "Stage 1",
+    "monitoring.efficacy.ve": "Null VE",
     "n_trials": "Trials",
 }
 
@@ -86,6 +87,15 @@ def listed(items: Iterable[str], last: str = "and") -> str:
     return f"{', '.join(rest)} {last} {final}" if rest else final
 
 
+def listed_apart(items: Iterable[str]) -> str:
+    """``listed``, for items that may name a scenario by several settings."""
+    items = list(items)
+    if len(items) == 1 or not any("; " in item for item in items):
+        return listed(items)
+    *rest, final = (item.replace("; ", ", ") for item in items)
+    return f"{'; '.join(rest)}; and {final}"
+
+
 def effect_key(study: Study) -> str:
     """The key by which a study gives the true effect."""
     return "trial.ratio" if all(s.trial.ratio for s in study.scenarios) else "trial.ve"
@@ -142,7 +152,10 @@ def setting(key: str, value: Any) -> str:
         return (" / " if key in EFFECT_KEYS else "; " if nested else ", ").join(parts) or "none"
     if isinstance(value, dict):
         return ", ".join(
-            f"{name} {setting(f'{key}.{name}', v)}" for name, v in value.items() if v != []
+            f"{name} {setting(f'{key}.{name}', v)}"
+            + " weeks" * bool(v and _WEEKS.fullmatch(f"{key}.{name}"))
+            for name, v in value.items()
+            if v != []
         )
     if value is None or isinstance(value, bool):
         return {None: "none", True: "yes", False: "no"}[value]

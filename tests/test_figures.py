@@ -29,8 +29,40 @@ from seqdesign.report.lookup import Lookup
 from seqdesign.report.outline import SECTIONS
 from seqdesign.report.text import to_csv
 from seqdesign.spec.study import build_study
+from seqdesign.wording import setting
 
 SPENDING = {"kind": "pocock"}
+
+
+def test_a_count_in_the_grid_is_no_percentage():
+    assert setting("monitoring.min_at_risk", 50) == "50"
+    assert setting("trial.incidence", {"risk": 0.1, "in": 52}) == "risk 10%, in 52 weeks"
+
+
+@pytest.mark.parametrize(
+    ("looks", "note", "n_marks"),
+    [
+        (None, r"at the end, about \d+ events", 1),
+        ({"events": [20, 40]}, "at 20, 40 events", 2),
+        ({"control_events": [10, 20]}, "at 10, 20 control events", 2),
+        ({"times": [30, 60]}, r"by date, about \d+, \d+ events", 2),
+        ({"events": [20, 800, 900]}, r"ends at about \d+ events, short of plan", 2),
+    ],
+)
+def test_the_time_line_says_what_calls_each_look(looks, note, n_marks):
+    rule = {"looks": looks, "levels": [0.005] * len(*looks.values())} if looks else {}
+    content = content_of(SMALL, {"monitoring": {"efficacy": rule}, "analyses": None})
+    lane = named(content, "design")[1].panels[-1]
+    assert re.fullmatch(note, lane.note)
+    assert len(lane.series[0].x) == n_marks
+    assert "succeeds by showing that VE is above 0%" in content.findings[0]
+
+
+def test_no_median_is_drawn_where_most_trials_never_get_there():
+    rows = [Series("", [1, 2, 3, 4, 5], [0]), Series("", [1, 2, *[np.inf] * 3], [1])]
+    canvas = plot(Figure("", "", "ranges", "", "", [Panel("", rows, ["a", "b"])]))
+    [medians] = [line for line in canvas.axes[0].lines if line.get_marker() == "|"]
+    np.testing.assert_equal(medians.get_xdata(), [3, np.nan])
 
 
 def content_of(study, changes):

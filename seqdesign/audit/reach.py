@@ -230,6 +230,8 @@ def _never_crossed(safe: Outlook, name: str) -> list[Note]:
     by_score = replace(setting, monitoring=plan.model_copy(update={"test": "score"}))
     for k, counts in crossing.items():
         at = f"look {k + 1}, with {plural(events[k], 'event')}"
+        if not ((own := safe.plan.rules[name].looks) and own.fixed):
+            at += " if there is no effect"
         most = np.flatnonzero(crossing_counts(by_score, planned.line.row(k), events[k])).max(
             initial=0
         )

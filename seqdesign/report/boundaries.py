@@ -126,6 +126,15 @@ def _harm(data: Lookup) -> list[Exhibit]:
         stop = Series("Stop for harm at or above", events, bounds)
         safe = Series("Expected with no effect", events, [share * n for n in events])
         panels.append(Panel(plan.label, [stop, safe]))
+    alike: dict[str, list[Panel]] = {}
+    for panel in panels:
+        alike.setdefault(repr(panel.series), []).append(panel)
+    panels = [
+        Panel(f"{first.title} and {len(rest)} more" if rest else first.title, first.series)
+        for first, *rest in alike.values()
+    ]
+    if len(panels) == 1:
+        panels[0].title = ""
     labels = "Events in the two arms", f"Events in the {data.study.noun} arm"
     figures = [Figure("", "The harm boundary.", "steps", *labels, p) for p in pages(panels, 6)]
     exhibit.figures = numbered(exhibit.name, figures)
@@ -170,6 +179,8 @@ def _at_looks(data: Lookup) -> list[Exhibit]:
         panels += [Panel(plan.label, lines)] if lines else []
     effect = "ratio" if as_ratio else "VE"
     caption = f"The estimated {effect} beyond which each rule decides an arm, by number of events."
+    if any(not math.isfinite(row["ve"]) for row in exhibit.numbers):
+        caption += " A look has no mark if no estimate with events in both arms would cross."
     labels = "Events in the two arms", f"Estimated {effect}{'' if as_ratio else ' (%)'}"
     figures = [Figure("", caption, "boundary", *labels, part) for part in pages(panels, 6)]
     exhibit.figures = numbered(exhibit.name, figures)

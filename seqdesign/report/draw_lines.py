@@ -50,14 +50,14 @@ def lines(figure: Figure) -> Canvas:
             axes.set_ylim(-3, 112 if lone else 103)
             axes.set_yticks(range(0, 101, 20))
         elif figure.kind == "boundary":
-            axes.axhline(0, color="#777777", linewidth=0.6)
+            axes.axhline(1 if "ratio" in figure.y_label else 0, color="#777777", linewidth=0.6)
         elif figure.kind == "steps":
             axes.set_ylim(bottom=0)
         if shared and position % across:
             axes.tick_params(labelleft=False)
         if lone:
             _values(axes, panel.series[0], sheet.width)
-    if figure.kind == "paths":
+    if figure.kind in ("paths", "boundary"):
         _same_limits(sheet.axes)
     return sheet.finish(handles)
 

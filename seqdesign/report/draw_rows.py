@@ -31,6 +31,7 @@ from seqdesign.wording import number
 
 _PITCH = 0.165  # inches from row to row
 _SHADES = LinearSegmentedColormap.from_list("shades", ["#f7fafd", FILL, "#123f6b"])
+_ARROW: dict[str, Any] = {"color": "black", "clip_on": False, "zorder": 5}
 _STAGES = ("#c3d5e8", "#e9f0f7")
 
 Box = tuple[float, float, float, float]  # left, right, top, bottom
@@ -117,10 +118,11 @@ def _ranges(axes: Axes, shown: Sequence[Series], scale: Sequence[Series], width:
     low, q1, median, q3, high = (np.clip([s.x[k] for s in drawn], *edges) for k in range(5))
     axes.hlines(y, low, high, color=INK, linewidth=0.8, zorder=2)
     axes.hlines(y, q1, q3, color=FILL, linewidth=7, zorder=3)
+    median[[math.isinf(series.x[2]) for series in drawn]] = np.nan  # the arrow stands for it
     axes.plot(median, y, "|", color="black", markersize=7, markeredgewidth=1.5, zorder=4)
     for end, infinity, arrow in ((0, -math.inf, "<"), (-1, math.inf, ">")):
         if beyond := [series.y[0] for series in shown if series.x[end] == infinity]:
-            axes.plot([edges[end]] * len(beyond), beyond, arrow, color="black", clip_on=False)
+            axes.plot([edges[end]] * len(beyond), beyond, arrow, **_ARROW)
     axes.set_xlim(edges[0], edges[1] + margin / 2)
     axes.xaxis.set_major_locator(MaxNLocator(max(5, round(1.6 * width)), steps=[1, 2, 5, 10]))
     axes.grid(axis="x")
@@ -165,7 +167,7 @@ def heat(figure: Figure) -> Canvas:
 def timeline(figure: Figure) -> Canvas:
     """Each panel is a lane, with its title on the left and its note on the right."""
     names = [wrapped(lane.title, 1.6, 1, SMALL) for lane in figure.panels]
-    notes = [wrapped(lane.note, 2.4, 1, SMALL) for lane in figure.panels]
+    notes = [wrapped(lane.note, 2.8, 1, SMALL) for lane in figure.panels]
     sheet = Sheet(
         replace(figure, panels=[Panel("", [])]),
         len(names) * min(0.24, max(0.165, 1.2 / len(names))),

@@ -8,7 +8,7 @@ from seqdesign.report.exhibits import families
 from seqdesign.report.lookup import Column, Lookup, Point
 from seqdesign.report.sections import main_power, outcome_columns
 from seqdesign.timescale import MONTH
-from seqdesign.wording import listed, number
+from seqdesign.wording import claim_of, listed, listed_apart, number, percent
 
 WORTH_SAYING = 0.02  # between a true estimand and the VE given
 
@@ -17,6 +17,7 @@ def findings(data: Lookup) -> list[str]:
     # The scenarios with the fewest arms tell the story most plainly.
     points = next(iter(families(data, data.points([Column("", "efficacy")])).values()))
     return [
+        *_aim(data),
         *_power(data, points),
         *reliability.findings(data),
         *_no_effect(data, points),
@@ -26,13 +27,33 @@ def findings(data: Lookup) -> list[str]:
     ]
 
 
+def _aim(data: Lookup) -> Iterator[str]:
+    """What success means, so that the first page can be read alone."""
+    study = data.study
+    rules = [rule for s in study.scenarios if (rule := s.monitoring.efficacy)]
+    if not rules:
+        return
+    names, arms = (
+        study.heading.arm_names,
+        f"{'each' if study.has_several_arms else 'the'} {study.noun} arm",
+    )
+    compared = f"{listed(names[1:])} with {names[0]}" if names else f"{arms} with the control"
+    claims = list(dict.fromkeys(map(claim_of, rules)))
+    claim = listed(claims, "or") if len(claims) <= 2 else "it beats the null value"
+    settings = (data.outlook(point).setting for point in data.points([Column("", "efficacy")]))
+    levels = {setting.alpha for setting in settings if setting.monitoring.efficacy}
+    level = f", at a nominal one-sided error of {percent(levels.pop())}" if len(levels) == 1 else ""
+    varies = ", depending on the scenario" * (len(claims) > 1)
+    yield f"The trial compares {compared}, and succeeds by showing that {claim}{varies}{level}."
+
+
 def _product(data: Lookup) -> str:
     return "A vaccine" if data.study.is_of_vaccines else "An active arm"
 
 
 def _at(data: Lookup, points: Sequence[Point], column: Column) -> str:
     """Such as "58.0% (± 1.6) at VE 30% and 84.6% (± 1.1) at VE 40%"."""
-    return listed(
+    return listed_apart(
         f"{data.chance(p, column)} at {reliability.at(data, p, WORTH_SAYING)}"
         for p in dict.fromkeys(points)
     )
@@ -86,7 +107,7 @@ def _harm(data: Lookup, points: Sequence[Point]) -> Iterator[str]:
     if harmful and any(scenario.monitoring.harm for scenario in data.study.scenarios):
         column = Column("", "harm")
         ends = dict.fromkeys(_ends(data, harmful, column))
-        chances = listed(f"{data.chance(p, column)} at {data.label(p)}" for p in ends)
+        chances = listed_apart(f"{data.chance(p, column)} at {data.label(p)}" for p in ends)
         yield f"{_product(data)} that raises risk is stopped for harm in {chances}."
 
 

@@ -34,6 +34,7 @@ def study_text(record: dict[str, Any]) -> str:
 
 def opening(content: Content, record: dict[str, Any]) -> list[Block]:
     byline = f"Operating characteristics by simulation, {record['created'][:10]}"
+    byline += ". After ± is one Monte Carlo standard error."
     return [
         Heading(title(record), 0),
         *paragraphs([byline], "byline"),

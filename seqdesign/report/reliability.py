@@ -10,7 +10,7 @@ from seqdesign.report.content import Exhibit, Grid, Section
 from seqdesign.report.exhibits import probabilities
 from seqdesign.report.lookup import Column, Lookup, Point
 from seqdesign.report.sections import success_name
-from seqdesign.wording import number, percent, rate_of
+from seqdesign.wording import number, percent, plural, rate_of
 
 _DIFFERS = 0.005  # between a true estimand and trial.ve
 _NEAR_NULL = 0.02
@@ -63,11 +63,11 @@ def _false_efficacy(data: Lookup, points: list[Point]) -> Iterator[str]:
         found = f"{data.chance(worst, SUCCESS)} at {at(data, worst)}"
         nominal = percent(data.outlook(worst).setting.alpha)
         lead = f"The type I error, the probability of wrongly declaring {success_name(data)}, is"
-        most = "at most " * (len(near) > 1)
+        most = ", its highest in these scenarios" * (len(near) > 1)
         yield (
             f"{lead} above its nominal {nominal}: it is {found}."
             if over
-            else f"{lead} {most}{found}."
+            else f"{lead} {found}{most}."
         )
     else:
         closest = min(points, key=lambda point: np.nan_to_num(abs(below[point]), nan=np.inf))
@@ -88,8 +88,8 @@ def _false_efficacy(data: Lookup, points: list[Point]) -> Iterator[str]:
         worst = max(families, key=lambda point: data.estimate(point, column))
         yield (
             "With several arms, the chance of wrongly declaring success for any of them is "
-            f"{'at most ' * (len(families) > 1)}{data.chance(worst, column)}, at "
-            f"{data.label(worst)}."
+            f"{data.chance(worst, column)} at {data.label(worst)}"
+            f"{', its highest in these scenarios' * (len(families) > 1)}."
         )
 
 
@@ -128,12 +128,14 @@ def _missed(data: Lookup) -> Iterator[str]:
     often = [point for point in data.points([column]) if data.estimate(point, column) >= _OFTEN]
     if often:
         worst = max(often, key=lambda point: data.estimate(point, column))
+        other = "other arm" if data.study.has_several_arms else "other scenario"
         yield (
             f"The plan’s last look is often not reached: in {data.chance(worst, column)} of "
             "trials at "
             f"{data.label(worst)}, the deciding look is held short of it"
             + (
-                f", and so in at least {percent(_OFTEN)} in {len(often) - 1} more rows."
+                f". That happens in {percent(_OFTEN)} of trials or more in "
+                f"{plural(len(often) - 1, other)}."
                 if len(often) > 1
                 else "."
             )

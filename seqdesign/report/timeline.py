@@ -1,15 +1,18 @@
 """The first page's picture of a design: what happens when."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from seqdesign.planning.outlook import Outlook
+from seqdesign.report import rule_text
 from seqdesign.report.boundary_grids import TITLES
 from seqdesign.report.content import Exhibit, Figure, Panel, Series
 from seqdesign.report.lookup import Lookup, Point
+from seqdesign.spec.looks import Looks, StartRule
 from seqdesign.timescale import MONTH
 from seqdesign.wording import listed, number, plural, rule_title, weeks
 
@@ -44,7 +47,7 @@ def design(data: Lookup, point: Point) -> Exhibit:
             f" Looks are where they are expected at {data.label(point)}, if no rule stops the "
             f"trial; events are those of {'the pool' if len(outlook.arms) > 1 else 'one arm'} and "
             "the control."
-        )
+        ) + "".join(_counted(outlook))
     if len(set(rates)) > 1:
         caption += " Enrollment’s height is its rate."
     if lags:
@@ -118,17 +121,48 @@ def _harm(outlook: Outlook) -> Iterator[Panel]:
 
 def _looks(outlook: Outlook, name: str) -> Panel:
     looks, title = outlook.looks[name], rule_title(outlook.plan.efficacy, TITLES[name])
-    due = np.isfinite(looks.weeks)
-    counts, missed = [number(n) for n in looks.events[due].tolist()], int((~due).sum())
+    rule, due = outlook.plan.rules[name], np.isfinite(looks.weeks)
+    times, counts = looks.weeks[due].tolist(), looks.events[due].tolist()
+    if cut_short := bool(rule.looks and rule.looks.listed and not due.all()):
+        times.append(outlook.end(name))
+        counts.append(round(outlook.events(rule.counted, rule=name)))
     if not counts:
         return Panel(title, [], note="no look is expected")
-    note = f"at {', '.join(counts)} events"
-    if len(note) > (18 if missed else 32):
-        note = f"{len(counts)} looks, {counts[0]} to {counts[-1]} events"
-        note = f"{len(counts)} looks" if missed else note
-    note += f"; {missed} not reached" * bool(missed)
-    x, y = (looks.weeks[due] / MONTH).tolist(), looks.events[due].tolist()
-    return Panel(title, [Series("Look", x, y, role="looks")], note=note)
+    note = _trigger(rule.looks, counts)
+    if cut_short:
+        note = f"ends at about {number(counts[-1])} events, short of plan"
+    x = [time / MONTH for time in times]
+    return Panel(title, [Series("Look", x, counts, role="looks")], note=note)
+
+
+def _trigger(looks: Looks | None, expected: list[int]) -> str:
+    """What calls the looks. A count that does not is only "about" so many."""
+
+    def some(counts: Sequence[int]) -> str:
+        text = ", ".join(map(number, counts))
+        return text if len(text) <= 16 else f"{number(counts[0])} to {number(counts[-1])}"
+
+    if looks and looks.whichever:
+        return f"by count or date, about {some(expected)} events"
+    if looks and looks.control_events:
+        return f"at {some(looks.control_events)} control events"
+    if looks and (looks.times or looks.every_weeks):
+        return f"by date, about {some(expected)} events"
+    if looks and not isinstance(looks.start, StartRule):
+        return f"at {some(expected)} events"
+    return f"{'at the end, ' * (len(expected) == 1 and not looks)}about {some(expected)} events"
+
+
+def _counted(outlook: Outlook) -> Iterator[str]:
+    """Which events each lane counts, where that is not all of them."""
+    plan, lanes = outlook.plan, defaultdict(list)
+    cohorts = {"harm": plan.harm.counted_in} if plan.harm else {}
+    for name, cohort in (cohorts | {name: r.counted for name, r in plan.rules.items()}).items():
+        if plan.cohort(cohort) != plan.cohort("all"):
+            title = rule_title(plan.efficacy, TITLES.get(name, "Harm"))
+            lanes[rule_text.cohort(plan, cohort)].append(title.lower())
+    for events, titles in lanes.items():
+        yield f" Those for {listed(titles)} are {events}."
 
 
 def _numbers(lane: Panel) -> Iterator[dict[str, Any]]:
