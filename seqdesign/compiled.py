@@ -2,6 +2,8 @@
 
 numba checks its disk cache against the kernel's own file only. So a kernel calls no kernel from
 another file and reads no imported constant: an edit there would leave stale machine code in use.
+A first run waits for the compiler. Assigning an array to a slice, and most NumPy functions, take it
+up to seconds each, which is why kernels have plain loops in their place.
 """
 
 from collections.abc import Callable

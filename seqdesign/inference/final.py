@@ -6,7 +6,7 @@ import numpy as np
 
 from seqdesign.inference.estimates import Method, cuminc_of, with_test
 from seqdesign.inference.fits import nelson_aalen
-from seqdesign.inference.risk import final_counts, patterns_of
+from seqdesign.inference.risk import final_counts, patterns_seen
 from seqdesign.table import Table
 from seqdesign.timescale import TOLERANCE
 from seqdesign.trials import Trials
@@ -20,7 +20,7 @@ class FinalAnalysis:
         self.numbers, mask = blinded.numbers, sum({layout.flag(q) for q in cohorts})
         parts = blinded.by_stratum if layout.stratified else blinded
         self._n_strata = len(parts) // len(blinded)
-        self._patterns = patterns_of(parts.per_protocol, mask)
+        self._patterns = np.flatnonzero(patterns_seen(parts.per_protocol, mask))
         people = parts.offsets, parts.arm, parts.follow_up, parts.event, parts.per_protocol
         self._times, self._ends, self._counts, self._held = final_counts(
             *people, len(layout.sizes), self._patterns, mask, TOLERANCE
@@ -43,7 +43,7 @@ class FinalAnalysis:
         )
         groups[list(control), 0] = groups[list(active), 1] = 1
         cells = ((self._patterns & flag == flag)[:, None, None] * groups).reshape(-1, 2)
-        rows = self._counts @ cells
+        rows = self._counts.reshape(len(self._times), 2, len(cells)) @ cells
         kept = (self._times <= horizon + TOLERANCE) & (rows[:, 1, 0] + rows[:, 1, 1] > 0)
         places = np.flatnonzero(kept & (self._times > lag + TOLERANCE) if lag else kept)
         tables = rows[places].reshape(-1, 4), np.searchsorted(places, self._ends)

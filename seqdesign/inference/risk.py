@@ -88,8 +88,9 @@ def _ranks(values: Array, limits: Array, tolerance: float) -> Array:
     """``_counts_up_to`` for many limits, from a table that nearly gives each count."""
     size = 4 * len(values) + 64
     scale = size / (values[-1] if len(values) and values[-1] > 0 else 1.0)
-    below, padded = np.zeros(size + 2, np.uint32), np.append(values, np.inf)
-    for value in values:
+    below, padded = np.zeros(size + 2, np.uint32), np.full(len(values) + 1, np.inf)
+    for k, value in enumerate(values):
+        padded[k] = value
         below[int(value * scale) + 1] += 1
     for slot in range(size):
         below[slot + 1] += below[slot]
@@ -172,7 +173,7 @@ def risk_tables(
             held[q] = before[entered_by[q - first], 0] + before[entered_by[q - first], 1]
             low, high, n = (lows[q - first] if lag[q] > 0 else 0), highs[q - first], ends[q]
             if n + high - low > len(rows):
-                rows = np.concatenate((rows[:n], np.empty((2 * n + high - low, 4), np.int32)))
+                rows = _grown(rows, n, 3 * n + high - low)
             for k in range(low, high):
                 rows[n, 0], rows[n, 1] = at_risk[0, k], at_risk[1, k]
                 rows[n, 2], rows[n, 3] = events[0, k], events[1, k]
@@ -180,6 +181,15 @@ def risk_tables(
             ends[q + 1] = n
         first = stop
     return rows[: ends[-1]], ends, held
+
+
+@kernel
+def _grown(rows: Array, kept: int, size: int) -> Array:
+    larger = np.empty((size, rows.shape[1]), rows.dtype)
+    for k in range(kept):
+        for column in range(rows.shape[1]):
+            larger[k, column] = rows[k, column]
+    return larger
 
 
 @kernel
@@ -242,12 +252,12 @@ def _advance(
 
 
 @kernel
-def patterns_of(flags: Array, mask: int) -> Array:
-    """The distinct values of the flags' bits in ``mask``."""
+def patterns_seen(flags: Array, mask: int) -> Array:
+    """For each value of the bits in ``mask``: whether any of the flags has it."""
     seen = np.zeros(mask + 1, np.bool_)
     for flag in flags if mask else flags[:1]:
         seen[np.uint16(flag & mask)] = True
-    return np.flatnonzero(seen)
+    return seen
 
 
 @kernel
@@ -264,34 +274,37 @@ def final_counts(
 ) -> tuple[Array, Array, Array, Array]:
     """What every analysis of all follow-up is made from, in one pass over the participants.
 
-    A cell is one arm of one of the ``patterns_of`` the flags. Returns the distinct times of events,
+    A cell is one arm of one of the ``patterns`` of the flags. Returns the distinct times of events,
     one trial after another; where each trial's end; those at risk and the events, by time and cell;
     and the participants, by trial and cell.
     """
     n_trials, width = len(offsets) - 1, n_arms * len(patterns)
     first_cell = np.zeros(mask + 1, np.int32)
-    first_cell[patterns] = n_arms * np.arange(len(patterns))
-    ends, found = np.zeros(n_trials + 1, np.int64), []
-    held = np.zeros((n_trials, width), np.int32)
+    for k, pattern in enumerate(patterns):
+        first_cell[pattern] = n_arms * k
+    ends, held = np.zeros(n_trials + 1, np.int64), np.zeros((n_trials, width), np.int32)
+    every, counts = np.empty((0, 1)), np.empty((0, 2 * width), np.int32)
     for trial in range(n_trials):
         rows = slice(offsets[trial], offsets[trial + 1])
         arms, ended, member = arm[rows], event[rows], flags[rows]
         times, lasts = event_times(follow_up[rows], ended, tolerance)
-        left = np.zeros((len(times) + 1, 2, width), np.int32)  # after so many times; by an event
-        flat = left.ravel()
+        left = np.zeros((len(times) + 1) * 2 * width, np.int32)  # after so many times; by an event
         for i in range(len(arms)):
             cell = first_cell[np.uint16(member[i] & mask)] + arms[i]
-            flat[np.uint64((2 * lasts[i] + ended[i]) * width + cell)] += 1
+            left[np.uint64((2 * lasts[i] + ended[i]) * width + cell)] += 1
+        n = ends[trial]
+        ends[trial + 1] = n + len(times)
+        if n + len(times) > len(every):
+            size = 2 * (n + len(times))
+            every, counts = _grown(every, n, size), _grown(counts, n, size)
         for k in range(len(times), -1, -1):
             for cell in range(width):
-                held[trial, cell] += left[k, 0, cell] + left[k, 1, cell]
-                left[k, 0, cell] = held[trial, cell]
-        found.append((times, flat[2 * width :]))
-        ends[trial + 1] = ends[trial] + len(times)
-    every, counts = np.empty(ends[-1]), np.empty(ends[-1] * 2 * width, np.int32)
-    for trial, (times, part) in enumerate(found):
-        for k in range(len(times)):
-            every[ends[trial] + k] = times[k]
-        for k in range(len(part)):
-            counts[np.uint64(ends[trial] * 2 * width + k)] = part[k]
-    return every, ends, counts.reshape(ends[-1], 2, width), held
+                events = left[(2 * k + 1) * width + cell]
+                held[trial, cell] += left[2 * k * width + cell] + events
+                if k:
+                    every[n + k - 1, 0] = times[k - 1]
+                    counts[n + k - 1, cell], counts[n + k - 1, width + cell] = (
+                        held[trial, cell],
+                        events,
+                    )
+    return every[: ends[-1], 0], ends, counts[: ends[-1]], held

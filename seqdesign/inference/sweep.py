@@ -50,7 +50,8 @@ def nelson_aalen_at_looks(
 
     found, fewest = np.empty((4, len(look), 2)), np.full((len(look), 2), np.inf)
     events, ends = (column, side, first), (last[asked], look[asked], fewest)
-    sums = _sweep(entry, group, (rows, lasts), times, looks, events, (lows, highs), ends)
+    padded = np.append(entry, [np.inf] * 2)  # entries, which can be read a little past their end
+    sums = _sweep(padded, group, (rows, lasts), times, looks, events, (lows, highs), ends)
     found[0], found[3, asked] = counts[window, :, look], fewest
     found[1], found[2] = sums[window, :, 0, look], sums[window, :, 1, look]
     return found
@@ -58,7 +59,7 @@ def nelson_aalen_at_looks(
 
 @kernel
 def _sweep(
-    entry: Array,
+    padded: Array,
     group: Array,
     leavers: tuple,
     times: Array,
@@ -73,13 +74,15 @@ def _sweep(
     """
     (rows, lasts), (column, side, first), (lows, highs) = leavers, events, windows
     end_column, end_look, fewest = ends
-    coarse, fine = _running_counts(group)
-    padded, (scale, below) = np.append(entry, np.full(2, np.inf)), _rank_table(entry)
+    entry, (coarse, fine) = padded[:-2], _running_counts(group)
+    scale, below = _rank_table(entry)
     sums, terms = np.zeros((len(lows), 2, 2, len(looks))), np.empty((2, len(looks)))
     limits, entered = np.empty(len(looks)), np.empty(len(looks), np.uint32)
     at_risk = np.empty(len(looks), np.int32)
     last_entry = entry[-1] if len(entry) else 0.0
-    gone, tied, settled, end = 0, 0, 0, np.searchsorted(end_column, 0)
+    gone, tied, settled, end = 0, 0, 0, 0
+    while end < len(end_column) and end_column[end] < 0:
+        end += 1
     for j in range(len(column)):
         k, g, time = column[j], np.uint64(side[j]), times[column[j]]
         while gone < len(rows) and lasts[gone] <= k:
@@ -92,9 +95,12 @@ def _sweep(
                 coarse[own, i] -= np.int32(np.int32(i) > block)
             gone += 1
         while end < len(end_column) and end_column[end] == k:
-            r = np.searchsorted(entry, looks[end_look[end]] - time, "right")
+            limit = max(0.0, min(looks[end_look[end]] - time, last_entry))
+            count = np.int64(below[int(limit * scale)])
+            while padded[count] <= limit:
+                count += 1
             for each in range(2):
-                fewest[end, each] = coarse[each, r // _BLOCK] + fine[each, r]
+                fewest[end, each] = coarse[each, count // _BLOCK] + fine[each, count]
             end += 1
 
         # The looks that see just so many of the events tied here. From `settled` on, all are in.

@@ -51,7 +51,11 @@ def cut(
     for trial in range(len(offsets) - 1):
         start, stop = offsets[trial], offsets[trial + 1]
         # Those who enter before any arm closes are copied a column at a time, which is far quicker.
-        early = start + np.searchsorted(entry[start:stop], enroll_until[trial].min())
+        early, closes = stop, np.inf
+        for until in enroll_until[trial]:
+            closes = min(closes, until)
+        while early > start and entry[early - 1] >= closes:
+            early -= 1
         _copy(arm[start:early], new_arm[n:])
         _copy(entry[start:early], new_entry[n:])
         _copy(follow_up[start:early], new_follow_up[n:])

@@ -71,7 +71,9 @@ def _accumulate_gaps(enrollment: Any, entry: Array) -> None:
         entry[i] = total
     for k in range(len(totals)):
         rest, low, start, rate = entry[first:], totals[k], starts[k], rates[k]
-        n = np.searchsorted(rest, totals[k + 1], "right") if k + 1 < len(totals) else len(rest)
+        n = 0 if k + 1 < len(totals) else len(rest)
+        while n < len(rest) and rest[n] <= totals[k + 1]:
+            n += 1
         for i in range(n):
             time = start + ((rest[i] - low) / rate if rest[i] > low else 0.0)
             rest[i] = np.ceil(time * TICKS_A_WEEK) / TICKS_A_WEEK
@@ -105,8 +107,10 @@ def diagnosis_times(
     """
     weekly, by_kind, risk_at_most, period_ends, calendar_ends, visits, _ = hazards
     cycle = calendar_ends[-1]
-    out[:] = np.inf
-    for i in _below(uniforms[: len(out)], risk_at_most.max()):
+    out[:], highest = np.inf, 0.0
+    for risk in risk_at_most.flat:
+        highest = max(highest, risk)
+    for i in _below(uniforms[: len(out)], highest):
         s = stratum[i] if len(stratum) else np.uint8(0)
         if uniforms[i] >= risk_at_most[s, arm[i]]:
             continue

@@ -31,12 +31,14 @@ def deal(words: Array, people: "Population", stratum: Array, out: tuple) -> None
     and bit k for those who miss no dose at the k-th probability.
     """
     gap, dropout, infection, arm, doses = out
-    state, tile = np.zeros(3 * LANES, np.uint64), np.zeros((DOSE + 1) * _CELLS)
+    state, tile = np.empty(3 * LANES, np.uint64), np.zeros((DOSE + 1) * _CELLS)
     for lane in range(len(words)):
         state[lane], state[LANES + lane], state[2 * LANES + lane], counter = _seeded(words[lane])
     blocks = LANES * max(1, len(people.strata))
     places, dealt = np.empty((blocks, len(people.block)), np.uint8), np.zeros(blocks, np.uint32)
-    places[:] = people.block
+    for block in range(blocks):
+        for place in range(len(people.block)):
+            places[block, place] = people.block[place]
     flags = np.empty(_CELLS, np.uint16)
     for start in range(0, people.size, _TILE):
         n = min(_TILE, people.size - start)
