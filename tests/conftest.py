@@ -14,7 +14,7 @@ def run_once(name, study, tmp_path_factory, worker_id):
         if not folder.exists():
             folder.mkdir()
             write(folder / "study.yaml", study)
-            assert snakemake(folder).jobs["simulate"] == 2
+            assert snakemake(folder, cores=2).jobs["simulate"] == 2
     return folder
 
 

@@ -53,7 +53,8 @@ def finish(process):
     return Done(process.returncode, output)
 
 
-def snakemake_command(*options, study="study.yaml", project=ROOT, cores=2):
+def snakemake_command(*options, study="study.yaml", project=ROOT, cores=1):
+    """One core unless a test asks for more, since each worker takes seconds to start."""
     start = [sys.executable, "-m", "snakemake", "--snakefile", project / "Snakefile"]
     return [*start, "--configfile", study, "--cores", cores, *options]
 

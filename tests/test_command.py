@@ -91,7 +91,7 @@ def test_a_wheel_built_from_a_git_url_gives_the_report_in_a_folder_with_a_space(
     seqdesign = place / "env/bin/seqdesign"
     run(seqdesign, "init", folder=place)
     assert "4 scenarios" in run(seqdesign, "check", "quick.yaml", folder=place)
-    output = run(seqdesign, "run", "quick.yaml", folder=place)
+    output = run(seqdesign, "run", "quick.yaml", "--cores=1", folder=place)  # compiles once
     assert "steps (100%) done" in output
     assert "Power for VE > 0%" in output
     assert f"Report: {place}/results/quick/report.html" in output

@@ -46,7 +46,7 @@ def host(folder, options, *arguments, prefix="", study=ONE):
     write(folder / "host.yaml", {"design": study, "samples": ["a"]})
     text = HOST.format(snakefile=str(ROOT / "Snakefile"), options=options, prefix=prefix)
     (folder / "Snakefile").write_text(text)
-    return finish(start(folder, [sys.executable, "-m", "snakemake", "--cores=2", *arguments]))
+    return finish(start(folder, [sys.executable, "-m", "snakemake", "--cores=1", *arguments]))
 
 
 def assert_simulated_as_in(folder, finished):

@@ -26,7 +26,7 @@ def interrupt(folder, how, jobs, seconds):
     """Send a signal to the whole run, as a terminal does, some time after so many jobs."""
     process = start(
         folder,
-        snakemake_command(),
+        snakemake_command(cores=2),
         start_new_session=True,
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),
     )

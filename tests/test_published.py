@@ -10,7 +10,8 @@ from running import snakemake
 
 
 def tables(folder, file, name):
-    assert snakemake(folder, "--until", "tables", study=ROOT / "config" / file).status == 0
+    done = snakemake(folder, "--until", "tables", study=ROOT / "config" / file, cores=2)
+    assert done.status == 0, done.output
     shutil.rmtree(folder / "results" / "cache")
     names = ("characteristics", "distributions", "published")
     return [

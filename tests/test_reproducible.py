@@ -15,7 +15,7 @@ import seqdesign
 
 def test_results_are_identical_for_other_cores_and_shards(finished, tmp_path):
     write(tmp_path / "study.yaml", changed(STUDY, {"shard_size": 5}))
-    assert snakemake(tmp_path, cores=1).jobs["simulate"] == 6
+    assert snakemake(tmp_path, cores=1).jobs["simulate"] == 6  # `finished` had two
     assert main_table(tmp_path) == main_table(finished)
     whole, sharded = (seqdesign.open_results(f / "results/small") for f in (finished, tmp_path))
     for table in ("trials", "outcomes", "looks", "blinded", "ranking", "per_protocol", "counts"):
