@@ -9,7 +9,7 @@ report: .venv/installed
 	$(BIN)/python -m seqdesign run "$(STUDY)"
 
 test: .venv/installed-dev
-	$(BIN)/python -m pytest -n auto --maxprocesses 4
+	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
