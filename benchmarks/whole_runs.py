@@ -88,8 +88,8 @@ def scale(bench: Bench, rounds: int) -> None:
     one["trial"]["ve"] = 0.6
     label, times = "default study, empty cache to report", min(3, rounds)
     bench.row(label, default, *RUN, times=times, target="14,000, 150 MB")
-    large = default | {"n_trials": 10_000}
-    bench.row("the same with 10,000 trials a scenario", large, *RUN, target="70,000, 1,200 MB")
+    label, large = "the same with 10,000 trials a scenario", default | {"n_trials": 10_000}
+    bench.row(label, large, *RUN, times=times, target="70,000, 1,200 MB")
 
     label, engine = "one event-driven scenario, {:,} trials", [*OURS, "event_driven", 2000, 1]
     small = bench.row(label.format(10_000), one | {"n_trials": 10_000}, *RUN)
