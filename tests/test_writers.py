@@ -212,15 +212,29 @@ def needs(*programs):
     return pytest.mark.skipif(not all(map(shutil.which, programs)), reason=f"needs {programs}")
 
 
+def printed_by_libreoffice(folder):
+    profile = f"-env:UserInstallation={(folder / 'profile').as_uri()}"
+    command = ["soffice", profile, "--headless", "--convert-to", "pdf", "report.docx"]
+    subprocess.run(command, cwd=folder, check=True, capture_output=True)
+    return " ".join(text_of(folder / "report.pdf").split())
+
+
 @needs("soffice", "pdftotext")
 def test_libreoffice_numbers_the_lists_captions_and_pages(tmp_path):
     written(tmp_path, sample())
-    profile = f"-env:UserInstallation={(tmp_path / 'profile').as_uri()}"
-    command = ["soffice", profile, "--headless", "--convert-to", "pdf", "report.docx"]
-    subprocess.run(command, cwd=tmp_path, check=True, capture_output=True)
-    text = " ".join(text_of(tmp_path / "report.pdf").split())
+    text = printed_by_libreoffice(tmp_path)
     assert "1. one – within 2. two Between. 1. one again" in text
     assert "Table 2. Notes." in text and "Table A2. wide" in text and "Confidential · 3" in text
+
+
+@needs("soffice", "pdftotext")
+def test_long_headers_wrap_before_a_number_does_in_a_wider_typeface(tmp_path):
+    """Calibri's stand-in on a bare Linux is DejaVu Sans, which is wider than we reckon with."""
+    header = ["Look", "Events", "Nominal level", "z", "Active events ≥"]
+    header += ["VE below (Wald)", "VE below (Schoenfeld)"]
+    row = ["1", "60", "0.025", "−1.960", "29", "0.4%", "0.4%"]
+    written(tmp_path, Document("", [Grid("Boundary", header, [row])]))
+    assert " ".join(row) in printed_by_libreoffice(tmp_path)
 
 
 def test_latex_files_have_names_that_are_safe_and_distinct_anywhere():

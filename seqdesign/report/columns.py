@@ -64,11 +64,12 @@ def least_width(columns: Sequence[Column]) -> float:
     return sum(column.least for column in columns)
 
 
-def fitted(columns: list[Column], stub: int, room: float) -> list[list[Column]]:
+def fitted(columns: list[Column], stub: int, room: float, slack: float = 1.0) -> list[list[Column]]:
     """The columns with their widths, in as many parts as ``room`` requires.
 
     Each part repeats the ``stub`` columns that name the rows, if they leave room for others, or
-    else numbers the rows.
+    else numbers the rows. As far as there is room, every column is ``slack`` times as wide as it
+    needs to be, even if that wraps a header.
     """
     names = columns[:stub] if least_width(columns[:stub]) <= room * 0.6 else []
     if not names and least_width(columns) > room and len(columns) > 1:
@@ -80,7 +81,12 @@ def fitted(columns: list[Column], stub: int, room: float) -> list[list[Column]]:
         if len(parts[-1]) > len(names) and least_width([*parts[-1], column]) > room:
             parts.append(list(names))
         parts[-1].append(column)
-    return [_spread(part, room) for part in parts]
+    return [_spread(_widened(part, min(slack, room / least_width(part))), room) for part in parts]
+
+
+def _widened(columns: list[Column], factor: float) -> list[Column]:
+    factor = max(1.0, factor)
+    return [replace(c, least=c.least * factor, most=c.most * factor) for c in columns]
 
 
 def _spread(columns: list[Column], room: float) -> list[Column]:

@@ -46,6 +46,7 @@ _TWIPS_PER_POINT, _TWIPS_PER_INCH, _EMUS_PER_TWIP = 20, 1440, 635
 _ON_ONE_PAGE_UP_TO = 16  # rows
 _PICTURE_SCALE = 0.85  # which brings its lettering down to that of the tables
 _UNKNOWN_TYPEFACE = 1.16  # a template's may be as wide as Verdana, and numbers must not break
+_SLACK = 1.15  # for the typeface that stands in for one that a reader lacks
 _ROLES = {"body": "Body Text", "byline": "Subtitle", "caution": "Caution"}
 _TEXT = '<w:t xml:space="preserve">'
 
@@ -220,7 +221,7 @@ class _Writer:
             return
         rooms = {size: self.width / _TWIPS_PER_POINT / em for size, em in self.points.items()}
         size = "" if least_width(columns) <= rooms[""] else SMALL
-        for position, part in enumerate(fitted(columns, grid.stub, rooms[size])):
+        for position, part in enumerate(fitted(columns, grid.stub, rooms[size], _SLACK)):
             if position and label:
                 yield self._paragraph("caption", self._run(f"Table {label}, continued."), keep=True)
             if self.after_table or self.new_page:  # Word joins two tables that touch
@@ -230,7 +231,7 @@ class _Writer:
 
     def _table(self, columns: list[Column], size: str, room: float, headed: bool) -> str:
         total = sum(column.width for column in columns)
-        share = min(1.0, 1.15 * total / room)  # of the line
+        share = min(1.0, total / room)  # of the line
         widths = [int(self.width * share * column.width / total) for column in columns]
         last = len(columns[0].cells) - 1
 
