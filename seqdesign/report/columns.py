@@ -81,16 +81,12 @@ def fitted(columns: list[Column], stub: int, room: float, slack: float = 1.0) ->
         if len(parts[-1]) > len(names) and least_width([*parts[-1], column]) > room:
             parts.append(list(names))
         parts[-1].append(column)
-    return [_spread(_widened(part, min(slack, room / least_width(part))), room) for part in parts]
+    return [_spread(part, room, slack) for part in parts]
 
 
-def _widened(columns: list[Column], factor: float) -> list[Column]:
-    factor = max(1.0, factor)
-    return [replace(c, least=c.least * factor, most=c.most * factor) for c in columns]
-
-
-def _spread(columns: list[Column], room: float) -> list[Column]:
+def _spread(columns: list[Column], room: float, slack: float) -> list[Column]:
     """Spare room goes to the columns that would wrap, and most of it to running text."""
+    columns = [replace(c, least=c.least * slack, most=c.most * slack) for c in columns]
     least = least_width(columns)
     if least >= room:
         return [replace(column, width=column.least * room / least) for column in columns]

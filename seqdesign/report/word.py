@@ -231,7 +231,7 @@ class _Writer:
 
     def _table(self, columns: list[Column], size: str, room: float, headed: bool) -> str:
         total = sum(column.width for column in columns)
-        share = min(1.0, total / room)  # of the line
+        share = total / room  # of the line
         widths = [int(self.width * share * column.width / total) for column in columns]
         last = len(columns[0].cells) - 1
 
