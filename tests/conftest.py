@@ -1,8 +1,9 @@
 import shutil
 
 import pytest
-from builders import write
+from builders import SMALL, write
 from filelock import FileLock
+from reporting import SIZES, content_of
 from running import EDITED, STUDY, snakemake
 
 
@@ -32,3 +33,8 @@ def finished_edited(tmp_path_factory, worker_id):
 def folder(finished, tmp_path):
     """A copy of the small study's folder, to change."""
     return shutil.copytree(finished, tmp_path / "a copy")
+
+
+@pytest.fixture(scope="module")
+def two_keys():
+    return content_of(SMALL, {"grid": SIZES, "n_trials": 10})

@@ -8,9 +8,9 @@ import pandas as pd
 import pytest
 import yaml
 from builders import ROOT, changed, example, monitored, scenario, within_errors, write
+from reporting import content_of
 from scipy import stats
 from test_boundaries import crossing_probability
-from test_figures import content_of
 
 import seqdesign
 from seqdesign import adaptive as ad

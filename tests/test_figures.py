@@ -1,7 +1,5 @@
 """A report's content follows from the study, and its figures show its numbers."""
 
-import csv
-import io
 import re
 from dataclasses import replace
 
@@ -9,26 +7,17 @@ import matplotlib as mpl
 import numpy as np
 import pandas as pd
 import pytest
-from builders import ROOT, SMALL, changed
-from fontTools.fontBuilder import FontBuilder
-from fontTools.pens.ttGlyphPen import TTGlyphPen
-from matplotlib import font_manager
+from builders import SMALL, changed
+from reporting import SIZES, adaptive_study, content_of
 
 import seqdesign
 from seqdesign.adaptive import summary
-from seqdesign.characteristics.counts import count_events
-from seqdesign.characteristics.measures import event_timing
-from seqdesign.characteristics.summary import summarize
-from seqdesign.monitoring.censoring import closing_times
 from seqdesign.pipeline.slices import stage_entries
-from seqdesign.report import fonts
 from seqdesign.report.compose import compose
 from seqdesign.report.content import Figure, Panel, Series
 from seqdesign.report.drawing import plot
 from seqdesign.report.lookup import Lookup
 from seqdesign.report.outline import SECTIONS
-from seqdesign.report.text import to_csv
-from seqdesign.spec.study import build_study
 from seqdesign.wording import setting
 
 SPENDING = {"kind": "pocock"}
@@ -63,30 +52,6 @@ def test_no_median_is_drawn_where_most_trials_never_get_there():
     canvas = plot(Figure("", "", "ranges", "", "", [Panel("", rows, ["a", "b"])]))
     [medians] = [line for line in canvas.axes[0].lines if line.get_marker() == "|"]
     np.testing.assert_equal(medians.get_xdata(), [3, np.nan])
-
-
-def content_of(study, changes):
-    study, summaries, stored = seqdesign.load_study(changed(study, changes)), [], []
-    for s in study.scenarios:
-        trials = seqdesign.simulate(s.trial, s.n_trials, s.seed)
-        outcomes = seqdesign.monitor(trials, s.monitoring)
-        blinded, timing = seqdesign.censor(trials, outcomes), event_timing(s)
-        cohort = s.monitoring.cohort(timing.counted_in if timing else "all")
-        results = {
-            "monitor": outcomes,
-            "censor": closing_times(trials, outcomes.arms, outcomes.stage1),
-            "count": count_events(trials, blinded, s.analyses.event_windows, timing, cohort),
-            "rank": seqdesign.rank(blinded, s.analyses.ranking) if len(s.trial.ve) > 1 else None,
-        }
-        summaries.append(
-            summarize(s, {k: v.to_pandas() for k, v in results.items() if v is not None})
-        )
-        stored.append((outcomes.arms, outcomes.estimates))
-
-    def first_trials(scenario, n):
-        return [table.take(table["trial"] < n) for table in stored[scenario]]
-
-    return compose(Lookup(study, summaries, first_trials))
 
 
 def named(content, name):
@@ -168,16 +133,10 @@ def test_any_study_gives_a_report_in_its_own_terms(changes, words):
         assert_tidy(figure)
 
 
-SIZES = {"trial.ve": [0, 0.3, 0.6], "trial.arm_size": [60, 90, 120, 150, 180]}
 SPLITS = {
     "efficacy": {"looks": {"events": [20, 40, 60]}, "case_split": [3, 11, 21]},
     "non_efficacy": {"looks": {"events": [20, 40]}, "case_split": [11, 20]},
 }
-
-
-@pytest.fixture(scope="module")
-def two_keys():
-    return content_of(SMALL, {"grid": SIZES, "n_trials": 10})
 
 
 def test_every_kind_of_figure_is_tidy(two_keys):
@@ -313,15 +272,6 @@ def test_a_figure_keeps_its_look_under_the_users_settings(two_keys):
         assert np.array_equal(pixels(plot(figure)), plain)
 
 
-def adaptive_study(**keys):
-    study = seqdesign.load_study(ROOT / "config/reestimation.yaml")
-    given = study.resolved()
-    return replace(
-        build_study(given | {"n_trials": 3, "adaptive": given["adaptive"] | keys}),
-        files=study.files,
-    )
-
-
 def test_an_adaptive_report_uses_the_studys_labels_and_unit_and_its_trials_do_not():
     labels = {"hazard_ratio": "true HR", "raised": "target raised", "interim": "first look"}
     study = adaptive_study(labels=labels | {"rasied": "x"}, time_unit="days")
@@ -342,61 +292,3 @@ def test_an_adaptive_report_uses_the_studys_labels_and_unit_and_its_trials_do_no
     assert stage_entries(bare.scenarios[0], bare.files) == stage_entries(
         study.scenarios[0], study.files
     )
-
-
-@pytest.fixture
-def installed(monkeypatch):
-    """The system's fonts: none until a test adds some."""
-    paths, manager = [], font_manager.fontManager
-    monkeypatch.setattr(font_manager, "findSystemFonts", lambda: paths)
-    monkeypatch.setattr(manager, "ttflist", list(manager.ttflist))
-    fonts._search.cache_clear()
-    yield paths
-    fonts._search.cache_clear()
-
-
-def titled(title):
-    return Figure("", "", "curves", "x", "y", [Panel(title, [Series("a", [0, 1], [0, 1])])])
-
-
-def test_a_font_installed_after_matplotlibs_cache_supplies_the_glyphs(installed, tmp_path):
-    builder, glyphs = FontBuilder(1000), {}
-    for name, height in {".notdef": 100, "one": 400, "two": 800}.items():
-        pen = TTGlyphPen(None)
-        pen.moveTo((0, 0))
-        pen.lineTo((400, height))
-        pen.lineTo((800, 0))
-        pen.closePath()
-        glyphs[name] = pen.glyph()
-    builder.setupGlyphOrder(list(glyphs))
-    builder.setupCharacterMap({ord("甲"): "one", ord("乙"): "two"})
-    builder.setupGlyf(glyphs)
-    builder.setupHorizontalMetrics(dict.fromkeys(glyphs, (1000, 0)))
-    builder.setupHorizontalHeader(ascent=800, descent=-200)
-    builder.setupNameTable({"familyName": "Triangles", "styleName": "Regular"})
-    builder.setupOS2()
-    builder.setupPost()
-    builder.save(tmp_path / "font.ttf")
-    (tmp_path / "broken.ttf").write_text("no font")
-    installed += [str(tmp_path / "broken.ttf"), str(tmp_path / "font.ttf")]
-
-    assert fonts.fonts_for(titled("甲 乙 丙 Ω я")) == (("Triangles",), "丙")
-    assert plot(titled("甲"))._repr_png_() != plot(titled("乙"))._repr_png_()
-
-
-def test_characters_that_no_font_has_get_a_caution_and_latin_ones_no_search(installed, two_keys):
-    assert fonts.fonts_for(*two_keys.figures, titled("Größe, año")) == ((), "")
-    assert fonts._search.cache_info().misses == 0
-    content = content_of(SMALL, {"arm_names": ["placebo", "疫苗"], "title": "疫苗", "n_trials": 1})
-    assert content.cautions[-1].startswith("arm_names: no installed font has 疫 苗, so")
-
-
-def test_a_csv_file_has_the_characters_and_a_mark_for_excel_only_if_it_needs_one():
-    study = adaptive_study()
-    study = replace(study, settings=({"adaptive.arguments.sites": ["北京", "Zürich"]},))
-    text = to_csv([Lookup(study, []).identify(0)])
-    assert text.encode().startswith(b"\xef\xbb\xbf")
-    assert pd.read_csv(io.BytesIO(text.encode())).to_dict("records") == [
-        {"scenario": 0, "adaptive.arguments.sites": '["北京", "Zürich"]'}
-    ]
-    assert list(csv.reader(to_csv([{"a": "b"}]).splitlines())) == [["a"], ["b"]]
