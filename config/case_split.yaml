@@ -6,10 +6,10 @@ seed: 1
 n_trials: 1000
 
 trial:
-  control_size: 5000
-  arm_size: 5000
+  control_size: 20000
+  arm_size: 20000
   ve: [0.6]
-  incidence: 3%
+  incidence: 0.75%
   incidence_profile:            # a high season in weeks 13 to 26 of every year
     {change_at: [13, 26], multipliers: [0.6, 2.2, 0.6], repeat_every: 1 year}
   dropout: 5%

@@ -51,9 +51,10 @@ class Layout:
     ve: tuple[float, ...] = ()  # true, if known
     cutoff: float = 0.0
     missed_dose: tuple[float, ...] = ()  # bit k of `per_protocol` is the cohort of value k
-    stage1: float | None = None  # these three are known once the trials are censored
+    stage1: float | None = None  # these four are known once the trials are censored
     min_at_risk: int = 0
     stratified: bool = False
+    final_estimand: str = "cuminc"  # of the ranking and the per-protocol analysis
     strata: tuple[str, ...] = ()
     kinds: tuple[str, ...] = ()
     ends_at: float | None = None  # the calendar time at which all follow-up was cut

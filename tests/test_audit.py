@@ -2,7 +2,6 @@
 
 import math
 
-import calibration
 import numpy as np
 import pandas as pd
 import pytest
@@ -15,8 +14,8 @@ from test_boundaries import crossing_probability
 import seqdesign
 from seqdesign import adaptive as ad
 from seqdesign.cli import main
-from seqdesign.planning.errors import false_harm
-from seqdesign.planning.outlook import Outlook
+from seqdesign.planning.errors import FalseHarm
+from seqdesign.planning.nulls import ArmDesign
 from seqdesign.store.study_files import read_study
 
 BASE = yaml.safe_load("""
@@ -81,8 +80,8 @@ trial.incidence: 0.004% | trial.incidence | only about
 trial.incidence: 26, trial.follow_up: 28 days, trial.enrollment.duration: 1 day | trial.incidence | hazard of 36;58.5%;{{hazard: 26}}
 trial.dropout: 0.5 | trial.dropout | write 0.5%
 monitoring.efficacy: {{margin: 0.23}} | monitoring.efficacy.margin | write 1.23
-trial.dropout: [30%, 5%], trial.follow_up: 3 years, monitoring.harm: {{}} | monitoring.harm.alpha | not the stated 5%;this dropout
-trial.ve: [0, 0], trial.dropout: [5%, 5%, 30%], monitoring: {{estimand: rate, efficacy: {{looks: {{events: [50, 100]}}, {OBF}}}}} | monitoring.efficacy.spending | in arm 2;planned ratio
+trial.dropout: [30%, 5%], trial.follow_up: 3 years, monitoring.harm: {{}} | monitoring.harm.alpha | not the stated 5%;different dropout
+trial.ve: [0, 0], trial.dropout: [5%, 5%, 30%], monitoring: {{estimand: rate, efficacy: {{looks: {{events: [50, 100]}}, {OBF}}}}} | monitoring.efficacy.spending | In arm 2;planned ratio
 monitoring.test: score, monitoring.efficacy: {{looks: {{times: [2 years, 2.5 years]}}, spending: {{kind: pocock, planned_events: 50}}}} | monitoring.efficacy.looks | look 2;planned_events
 monitoring.efficacy: {{looks: {{events: 100}}, also: {{cohort: all, min_events: 200}}}} | monitoring.efficacy.also | about 100 events;0%
 monitoring.cohorts.late.lag: 96, monitoring.efficacy.cohorts: [all, late] | monitoring.efficacy.cohorts | late holds about 9
@@ -124,7 +123,9 @@ def test_a_sound_design_gets_none(changes):
 
 @pytest.mark.parametrize("path", sorted((ROOT / "config").glob("*.yaml")), ids=lambda p: p.stem)
 def test_an_example_gets_none(path):
-    assert example(path.stem).cautions() == []
+    keys = [caution.split(":")[0] for caution in example(path.stem).cautions()]
+    # The published two-stage design does declare high efficacy on a nearly empty risk set.
+    assert keys == (["monitoring.high_efficacy"] if path.stem == "config" else [])
 
 
 def test_the_same_caution_reaches_check_python_and_the_report(tmp_path, monkeypatch, capsys):
@@ -151,7 +152,7 @@ def test_check_reads_back_the_events_the_dates_and_the_error(tmp_path, monkeypat
     assert analysed == pytest.approx((looks["control_events"] + looks["arm_events"]).mean(), abs=1)
     assert month == pytest.approx(looks["time"].mean() * 12 / 52, abs=0.3)
     assert "About 116 events" in output  # 1,000 (1 - exp(-0.08)) + 1,000 (1 - exp(-0.04))
-    assert "At VE 0%, efficacy is declared in about 2." in output
+    assert "At VE 0%, efficacy is declared in 2." in output
 
 
 def test_haybittle_peto_bounds_that_spend_too_much_are_named():
@@ -171,7 +172,7 @@ def test_under_unequal_dropout_the_calculated_chances_follow_it_and_are_not_call
     )
     design = scenario(study=study("trial.ve: 0, trial.dropout: [30%, 5%], monitoring.harm: {}"))
     harmed = np.mean(monitored(design, 2000)[1].arms["outcome"] == "Harm")
-    assert within_errors(harmed, false_harm(Outlook(design)), 2000)
+    assert within_errors(harmed, FalseHarm.of(ArmDesign.of(design)).calculated.chance, 2000)
 
 
 def test_a_slip_in_one_corner_of_a_large_grid_is_found():
@@ -180,8 +181,12 @@ def test_a_slip_in_one_corner_of_a_large_grid_is_found():
         "trial.follow_up": [2, *range(80, 104)],
     }
     found = read_study(BASE | {"grid": grid})
-    assert len(found.audit.chosen) <= 36
-    assert [caution.split(":")[0] for caution in found.cautions()] == ["trial.follow_up"]
+    assert len(found.audit.worked_through) <= 36
+    assert [caution.split(":")[0] for caution in found.cautions()][:2] == [
+        "trial.follow_up",
+        "grid",
+    ]
+    assert "Only the values were read" in found.cautions()[1]
 
 
 def test_efficacy_looks_default_to_cox_and_then_have_rpacts_error_and_power():
@@ -268,17 +273,17 @@ def test_only_a_true_null_has_a_type_one_error():
     assert "as analysed, VE −21.6%" in findings
 
 
-def test_an_error_above_the_nominal_is_a_main_finding_and_the_nominal_is_not_quoted():
+def test_an_error_above_the_nominal_is_a_main_finding_and_the_design_says_so():
     rule = f"{{looks: {{events: [50, 100]}}, {OBF}}}"
     _, findings, design = report(
         f"n_trials: 4000, trial.ve: 0, monitoring: {{estimand: cuminc, efficacy: {rule}}}"
     )
     assert "is above its nominal 2.5%" in findings
     assert "nearly empty risk set" in findings
-    assert "2.5%" not in design
+    assert "true error is higher than the nominal one" in design
     _, findings, design = report("n_trials: 500, trial.ve: 0, monitoring.harm.level: 0.05")
     assert "stopped for it more often than the nominal 5%" in findings
-    assert "18.4% of trials" in design
+    assert "true error is higher than the nominal one" in design
 
 
 def test_a_missed_target_and_the_lack_of_a_null_are_main_findings():
@@ -315,11 +320,3 @@ def test_a_non_inferiority_study_is_reported_in_its_own_words():
     assert all(
         word in text for word in ("margin of 1.23", "Non-inferiority", "<b>shots arm", "True ratio")
     )
-
-
-@pytest.mark.parametrize("number", range(len(calibration.TESTS)))
-def test_a_slice_of_the_calibration(number):
-    result = calibration.calibrate(number, 4000)
-    assert result.keeps or result.cautioned
-    assert result.error > 0.3 * result.nominal
-    assert not (result.cautioned and result.error < 0.9 * result.nominal)

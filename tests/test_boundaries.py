@@ -13,9 +13,9 @@ from scipy import stats
 import seqdesign
 from seqdesign.inference import binomial
 from seqdesign.inference.approximations import fkg_events, ve_at_z
-from seqdesign.monitoring.boundaries.harm import harm_plan
-from seqdesign.monitoring.boundaries.kinds import bounds
-from seqdesign.monitoring.boundaries.lines import Held, Setting
+from seqdesign.monitoring.comparison import Comparison
+from seqdesign.monitoring.looks_taken import LooksTaken
+from seqdesign.monitoring.plan import compile_plan
 from seqdesign.spec.monitoring import Monitoring
 from seqdesign.spec.rules import EfficacyRule
 
@@ -28,8 +28,8 @@ def rule(events, **keys):
 
 
 def efficacy_line(rule, events, share=0.5, **keys):
-    setting = Setting(Monitoring.parse({"efficacy": rule, **keys}), share)
-    return bounds(setting, "efficacy", Held.at(events))
+    plan = compile_plan(Comparison(Monitoring.parse({"efficacy": rule, **keys}), share))
+    return plan.efficacy.table(LooksTaken.at(events))
 
 
 def efficacy_levels(rule, events):
@@ -65,8 +65,9 @@ def test_seqdesigns_harm_level_exceeds_alpha():
 
 
 def test_the_harm_range_ends_at_a_known_first_look_of_the_same_events():
-    assert harm_plan(Setting(example("config").scenarios[0].monitoring, 17 / 36))[0] == 60
-    assert harm_plan(Setting(example("event_driven").scenarios[0].monitoring, 0.5))[0] == 100
+    for name, share, last in (("config", 17 / 36, 60), ("event_driven", 0.5, 100)):
+        plan = compile_plan(Comparison(example(name).scenarios[0].monitoring, share))
+        assert plan.harm.boundary.spent_by == last
 
 
 def test_harm_bounds_are_scipys_binomial_quantiles():

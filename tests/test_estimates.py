@@ -105,7 +105,7 @@ def test_a_sweep_gives_the_very_bits_of_the_tables_without_visits(stratified):
 def test_the_final_analysis_equals_a_look_after_all_follow_up(rows, lag, horizon):
     trials, window = one_trial(rows, (20, 30, 40), 8), {"lag": lag, "horizon": horizon}
     for groups in (([1], [0]), ([1, 2], [0]), ([2], [1])):
-        found = FinalAnalysis(trials).cuminc(*groups, **window)
+        found = FinalAnalysis(trials).compare(*groups, **window)
         np.testing.assert_equal(found, estimate(trials, *groups, **window))
 
 
@@ -118,7 +118,7 @@ def test_the_final_analysis_keeps_cohorts_and_strata_apart():
     final, method = FinalAnalysis(trials, (None, 0, 0.3)), Method("cuminc", "wald", 30, True)
     for q in (None, 0, 0.3):
         wanted = estimate(trials, [1], method=method, select=Selection(q), lag=8)
-        np.testing.assert_equal(final.cuminc([1], missed_dose=q, lag=8), wanted)
+        np.testing.assert_equal(final.compare([1], missed_dose=q, lag=8), wanted)
 
 
 @settings(derandomize=True, deadline=None, max_examples=150)

@@ -8,6 +8,7 @@ from builders import changed
 from scipy import integrate, optimize, stats
 
 import seqdesign
+from seqdesign.inference.estimands import ESTIMANDS
 from seqdesign.simulation.expected import Expected
 from seqdesign.spec.trial import Trial
 from seqdesign.trials import Selection
@@ -41,6 +42,10 @@ RICH = {
 }
 
 
+def true_ve(model, arms, estimand, time=math.inf, stratified=False, **window):
+    return 1 - ESTIMANDS[estimand].true_ratio(model.risk_table(arms, time, stratified, **window))
+
+
 def expected(changes=None):
     return Expected(Trial.parse(changed(PLAIN, changes or {})))
 
@@ -70,7 +75,7 @@ def test_enrollment_is_a_poisson_count_cut_at_the_planned_size():
 @pytest.mark.parametrize("visits", [None, [30, 60, 100], [{"from": 0, "to": 100, "every": 0.1}]])
 def test_cox_aims_at_the_hazard_ratio_when_hazards_are_proportional(visits):
     model = expected({"visits": visits, "dropout": [0, 0.5]})
-    assert model.true_ve([1], "cox", 70, lag=3) == pytest.approx(0.6, abs=1e-12)
+    assert true_ve(model, [1], "cox", 70, lag=3) == pytest.approx(0.6, abs=1e-12)
 
 
 def test_cox_solves_the_score_equation_when_ve_wanes():
@@ -83,30 +88,30 @@ def test_cox_solves_the_score_equation_when_ve_wanes():
         return integrate.quad(term, 0, 100, points=[40])[0]
 
     model = expected({"ve_profile": {"kind": "steps", "change_at": 40, "multipliers": [1, 0]}})
-    assert model.true_ve([1], "cox") == pytest.approx(1 - optimize.brentq(score, 0.1, 1), abs=1e-5)
+    assert true_ve(model, [1], "cox") == pytest.approx(1 - optimize.brentq(score, 0.1, 1), abs=1e-5)
 
 
 def test_cumulative_incidence_runs_between_the_visits_at_the_lag_and_the_horizon():
     model = expected({"visits": [10, 50, 80]})
     ve = 1 - math.expm1(-0.004 * 40) / math.expm1(-0.01 * 40)
-    assert model.true_ve([1], "cuminc", lag=12, horizon=70) == pytest.approx(ve)
+    assert true_ve(model, [1], "cuminc", lag=12, horizon=70) == pytest.approx(ve)
     assert model.undiagnosed() == pytest.approx(1 - math.expm1(-0.8) / math.expm1(-1))
     assert model.undiagnosed(50) == pytest.approx(0, abs=1e-12)
-    assert math.isnan(model.true_ve([1], "cox", lag=80))
+    assert not model.risk_table([1], lag=80).events.any()
 
 
 def test_a_ratio_of_common_risks_is_nearer_one_than_the_ratio_of_rates():
     model = expected({"ve": -0.3, "incidence": 0.5, "follow_up": 52})
     risks = [1 - (1 - rate / 52) ** 52 for rate in (0.5, 0.65)]
-    assert model.true_ve([1], "cuminc") == pytest.approx(1 - risks[1] / risks[0])
+    assert true_ve(model, [1], "cuminc") == pytest.approx(1 - risks[1] / risks[0])
 
 
 def test_stratifying_recovers_the_common_ratio_that_unequal_strata_dilute():
     strata = {"a": {"share": 0.8}, "b": {"share": 0.2, "incidence": {"hazard": 5}}}
     model = expected({"strata": strata})
     for estimand in ("cox", "rate"):
-        assert model.true_ve([1], estimand, stratified=True) == pytest.approx(0.6)
-        assert model.true_ve([1], estimand) < 0.56
+        assert true_ve(model, [1], estimand, stratified=True) == pytest.approx(0.6)
+        assert true_ve(model, [1], estimand) < 0.56
 
 
 def test_the_average_event_finds_half_of_the_others_gone_and_those_who_missed_a_dose():

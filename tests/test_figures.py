@@ -12,20 +12,20 @@ from reporting import SIZES, adaptive_study, content_of
 
 import seqdesign
 from seqdesign.adaptive import summary
+from seqdesign.naming import setting
 from seqdesign.pipeline.slices import stage_entries
 from seqdesign.report.compose import compose
 from seqdesign.report.content import Figure, Panel, Series
 from seqdesign.report.drawing import plot
 from seqdesign.report.lookup import Lookup
 from seqdesign.report.outline import SECTIONS
-from seqdesign.wording import setting
 
 SPENDING = {"kind": "pocock"}
 
 
 def test_a_count_in_the_grid_is_no_percentage():
     assert setting("monitoring.min_at_risk", 50) == "50"
-    assert setting("trial.incidence", {"risk": 0.1, "in": 52}) == "risk 10%, in 52 weeks"
+    assert setting("trial.incidence", {"risk": 0.1, "in": 52}) == "10% in 1 year"
 
 
 @pytest.mark.parametrize(
@@ -35,7 +35,7 @@ def test_a_count_in_the_grid_is_no_percentage():
         ({"events": [20, 40]}, "at 20, 40 events", 2),
         ({"control_events": [10, 20]}, "at 10, 20 control events", 2),
         ({"times": [30, 60]}, r"by date, about \d+, \d+ events", 2),
-        ({"events": [20, 800, 900]}, r"ends at about \d+ events, short of plan", 2),
+        ({"events": [20, 800, 900]}, r"mostly ends short of plan, at about \d+ events", 2),
     ],
 )
 def test_the_time_line_says_what_calls_each_look(looks, note, n_marks):
@@ -44,7 +44,7 @@ def test_the_time_line_says_what_calls_each_look(looks, note, n_marks):
     lane = named(content, "design")[1].panels[-1]
     assert re.fullmatch(note, lane.note)
     assert len(lane.series[0].x) == n_marks
-    assert "succeeds by showing that VE is above 0%" in content.findings[0]
+    assert "succeeds by showing that VE is above 0%" in content.findings[1]
 
 
 def test_no_median_is_drawn_where_most_trials_never_get_there():
@@ -179,7 +179,7 @@ def test_a_grid_too_large_for_the_first_page_says_what_it_holds_fixed():
     }
     table, figure = named(content_of(SMALL, keys), "power_curve")
     [dropout] = set(table["trial.dropout"])
-    assert f"at yearly dropout {dropout:.0%}." in figure.caption
+    assert f"at dropout {dropout:.0%} a year." in figure.caption
     assert len(table) == 12
     assert_tidy(figure)
 

@@ -184,7 +184,7 @@ def test_every_kind_of_plan_has_its_power_at_the_size_found(kind):
     assert found[answer.size] >= 0.8 > found[answer.size - 1]
     n = 240 if answer.method == "simulated" else 600  # the error of both runs, if there are two
     assert within_errors(np.mean(outcomes == "Eff"), found[answer.size], n)
-    assert (answer.method == "simulated") == (kind in ("control_events", "unequal_dropout"))
+    assert (answer.method == "simulated") == (kind == "control_events")
 
 
 def test_a_calculation_that_leaves_out_harm_stops_is_not_the_answer():

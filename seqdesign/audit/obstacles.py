@@ -1,92 +1,97 @@
-"""What keeps an arm from succeeding, although its main test has the power."""
+"""What keeps an arm from succeeding, although its main test has the power.
+
+The chances here are rough, so the cautions say "seldom" and do not quote them.
+"""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
-from typing import Any
+from collections.abc import Iterator
+from dataclasses import replace
 
-import numpy as np
 from scipy.special import pdtrc
 
 from seqdesign.audit.note import Note
 from seqdesign.inference.binomial import active_share
-from seqdesign.monitoring.boundaries.kinds import criterion_line
-from seqdesign.planning.chances import Course, courses_of, crossing_chances, shares_of
-from seqdesign.planning.outlook import Outlook
+from seqdesign.monitoring.looks_taken import LooksTaken
+from seqdesign.monitoring.plan import Analysis
+from seqdesign.planning.chances import planned_share, reliable_chances
+from seqdesign.planning.course import ExpectedCourse
+from seqdesign.planning.recursion import Recursion, Test
+from seqdesign.planning.rough import rough_chances
 from seqdesign.table import Table
 from seqdesign.wording import percent, plural
 
 _POWERED, _HARDLY = 0.5, 0.25
+_ALONE = "though the main test alone would succeed in most trials"
 
 
-def of_scenarios(outlooks: Iterable[tuple[int, Outlook]]) -> Iterator[tuple[Note, list[int]]]:
-    """Those that stand in every scenario with the power, since a grid may hold some on purpose."""
-    standing: dict[str, tuple[Note, list[int]]] | None = None
-    for index, outlook in outlooks:
-        if (found := _obstacles(outlook)) is None:
-            continue
-        if standing is None:
-            standing = {note.key: (note, [index]) for note in found}
-        standing = {note.key: standing[note.key] for note in found if note.key in standing}
-        if not standing:
-            return
-    yield from (standing or {}).values()
-
-
-def _obstacles(outlook: Outlook) -> list[Note] | None:
-    """None if the main test alone would seldom succeed."""
-    plan, setting, rule = outlook.plan, outlook.setting, outlook.plan.efficacy
-    if rule is None or not math.isfinite(outlook.estimand):
-        return None
-    courses, shares = courses_of(outlook), shares_of(outlook)
-    whole = courses["efficacy"]
-    main = Course(whole.events, Table({k: v for k, v in whole.line.items() if k != "ve_at_least"}))
-
-    def success(**others: Course) -> float:
-        return crossing_chances(setting, {"efficacy": main} | others, shares)["efficacy"].sum()
-
-    if (power := success()) < _POWERED:
-        return None
-    notes, alone = [], f"the main test alone would succeed in {percent(power, 0)} of trials"
-    if rule.min_ve is not None and (left := success(efficacy=whole)) < _HARDLY * power:
-        text = f"leaves a power of {percent(left, 0)}, where {alone}. Lower it, or check its scale."
-        notes.append(Note("monitoring.efficacy.min_ve", text))
-    futility = courses.get("non_efficacy")
-    if futility and plan.non_efficacy and (left := success(non_efficacy=futility)) < 0.5 * power:
+def of_scenario(course: ExpectedCourse) -> Iterator[Note]:
+    monitoring, rule = course.monitoring, course.monitoring.efficacy
+    if rule is None or not math.isfinite(course.estimand):
+        return
+    whole, share = course.looks["efficacy"].line, planned_share(course)
+    main = {"efficacy": Table({k: v for k, v in whole.items() if k != "ve_at_least"})}
+    if (power := rough_chances(course, share, ["efficacy"], main).success) < _POWERED:
+        return
+    needs_estimate = rule.min_ve is not None
+    if needs_estimate and rough_chances(course, share, ["efficacy"]).success < _HARDLY * power:
+        chances = reliable_chances(course)
+        left = f"a power of {percent(chances.success, 0)}" if chances else "little power"
+        text = f"leaves {left}, {_ALONE}. Lower it, or check its scale."
+        yield Note("monitoring.efficacy.min_ve", text)
+    if monitoring.non_efficacy and _futility_takes_half(course, main, power):
         text = (
-            f"stops so many effective arms that the power is about {percent(left, 0)}, where "
-            f"{alone}. Loosen it, and check that it is on the scale of VE, or of the active arm's "
-            "events."
+            "stops so many effective arms that it takes about half of the power or more, "
+            f"{_ALONE}. Loosen it, and check that it is on the scale of VE, or of the active "
+            "arm's events."
         )
-        notes.append(Note(f"monitoring.non_efficacy.{plan.non_efficacy.boundary}", text))
-    further = [("also", also.cohort, criterion_line(also)) for also in rule.also]
-    if not plan.on_counts(rule):
-        further += [("cohorts", name, main.line.row(-1)) for name in rule.cohorts[1:]]
-    for key, cohort, line in further:
-        events, chance = _meeting(outlook, cohort, line)
+        yield Note(f"monitoring.non_efficacy.{monitoring.non_efficacy.boundary}", text)
+    for analysis in course.plan.step_of("efficacy").analyses[1:]:
+        if analysis.boundary.on_counts:
+            continue
+        events, chance = _chance_of_meeting(course, analysis)
         if chance < _HARDLY:
+            meets = "seldom meets its criterion"
+            if chance < 0.001:
+                meets = "meets its criterion in about 0% of trials"
             text = (
-                f"at the last test {cohort} holds about {plural(events, 'event')}, and meets its "
-                f"criterion in about {percent(chance, 0)} of trials. Success needs that, though "
-                f"{alone}. Loosen it, plan more events, or move it to analyses.power.cohorts."
+                f"at the last test {analysis.cohort} holds about {plural(events, 'event')}, and "
+                f"{meets}. Success needs that, {_ALONE}. Loosen it, plan more "
+                "events, or move it to analyses.power.cohorts."
             )
-            notes.append(Note(f"monitoring.efficacy.{key}", text))
-    return notes
+            key = "also" if analysis.boundary.section == "also" else "cohorts"
+            yield Note(f"monitoring.efficacy.{key}", text)
 
 
-def _meeting(outlook: Outlook, cohort: str, line: Mapping[str, Any]) -> tuple[int, float]:
-    """A cohort's events at the last test, and its chance of then meeting a line."""
-    week, looks, plan = outlook.last_week, outlook.setting.efficacy.looks, outlook.plan
-    events, ve = round(outlook.events(cohort, week)), outlook.true_ve("cox", cohort)
+def _futility_takes_half(course: ExpectedCourse, main: dict[str, Table], power: float) -> bool:
+    """The recursion has one set of events, so the rule must see much the same VE as efficacy."""
+    futility = course.plan.step_of("non_efficacy").analyses
+    if any(course.true_ve("cox", a.cohort) > course.true_ve("cox") + 0.05 for a in futility):
+        return False
+    rules = ["efficacy", "non_efficacy"]
+    return rough_chances(course, planned_share(course), rules, main).success < power / 2
+
+
+def _chance_of_meeting(course: ExpectedCourse, analysis: Analysis) -> tuple[int, float]:
+    """Give an analysis's events at the last test, and its chance of then meeting its line."""
+    step, looks = course.plan.step_of("efficacy"), course.looks["efficacy"]
+    counts = course.means.curve(analysis.informed_by).count_by(looks.weeks).round().astype(int)
+    line = analysis.boundary.table(LooksTaken(tuple(counts.tolist()), looks.taken.progress))
+    if analysis.boundary is step.boundary:
+        line = looks.line
+    last = line.row(-1)
+    needed, needed_in_control = last.pop("min_events", 0), last.pop("min_control_events", 0)
+    events = round(course.events(analysis.cohort, course.last_week))
+    if step.schedule.counted == analysis.analysed and looks.reached[-1] > 0.5:
+        events = looks.taken.events[-1]
     if not events:
         return 0, 0.0
-    course = Course(np.array([events]), Table.of(**{k: [v] for k, v in line.items()}))
-    share = active_share(outlook.setting.share, ve)
-    chance = crossing_chances(outlook.setting, {"efficacy": course}, share)["efficacy"][0]
-    needed = line.get("min_events", 0)
-    if looks and looks.fixed and plan.cohort(looks.counted_in) == plan.cohort(cohort):
-        chance *= needed <= looks.fixed[-1]
+    share = active_share(course.comparison.share, course.true_ve("cox", analysis.cohort))
+    at_last_test = Test(replace(step, stops_if_crossed=True), 0, events, last, share)
+    [chance] = Recursion(course.comparison).stops([at_last_test])
+    if step.schedule.fixed and step.schedule.counted == analysis.analysed:
+        chance *= needed <= step.schedule.fixed[-1]
     elif needed:
         chance *= pdtrc(needed - 1, events)
-    if needed := line.get("min_control_events"):
-        chance *= pdtrc(needed - 1, events * (1 - share))
+    if needed_in_control:
+        chance *= pdtrc(needed_in_control - 1, events * (1 - share))
     return events, float(chance)

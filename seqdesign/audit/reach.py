@@ -8,10 +8,11 @@ import numpy as np
 
 from seqdesign.audit.note import Note
 from seqdesign.inference.binomial import active_share, harm_crossings
-from seqdesign.monitoring.boundaries.harm import harm_plan
-from seqdesign.monitoring.boundaries.on_counts import crossing_counts
-from seqdesign.planning.chances import Course, chances_of, crossing_chances
-from seqdesign.planning.outlook import Outlook
+from seqdesign.monitoring.case_splits import crossing_counts
+from seqdesign.planning.chances import planned_share
+from seqdesign.planning.course import ExpectedCourse
+from seqdesign.planning.rough import rough_chances
+from seqdesign.spec.looks import StartRule
 from seqdesign.timescale import YEAR
 from seqdesign.wording import number, percent, plural, rate_of, weeks
 
@@ -19,55 +20,65 @@ _HARDLY = 0.2
 _FEW_EVENTS = 20
 
 
-def of_scenario(outlook: Outlook) -> Iterator[Note]:
+def of_scenario(course: ExpectedCourse) -> Iterator[Note]:
     """At the scenario's own VE: an event target that is needed and missed in most trials."""
-    looks = outlook.setting.efficacy.looks
+    looks = course.comparison.efficacy.looks
     if not (looks and looks.counts) or looks.whichever == "first":
         return
-    if outlook.scenario.trial.open_ended and outlook.last_week > 20 * YEAR:
+    if course.trial.open_ended and course.last_week > 20 * YEAR:
         text = (
-            f"the last look is expected after {number(outlook.last_week / YEAR, 0)} years. Check "
+            f"the last look is expected after {number(course.last_week / YEAR, 0)} years. Check "
             "that the incidence is a rate a year, and the sizes and the counts."
         )
-        yield Note("monitoring.efficacy.looks", text, "reach", outlook.last_week)
-    control_only, cohort = bool(looks.control_events), looks.counted_in
-    if outlook.chance_of_reaching(looks.counts[-1], cohort, control_only=control_only) > 0.5:
+        yield Note("monitoring.efficacy.looks", text, "reach", course.last_week)
+    calling = course.plan.step_of("efficacy").schedule.calling
+    if course.chance_of_reaching(looks.counts[-1], calling) > 0.5 or _stops_sooner(course) >= 0.5:
         return
-    total = outlook.expected.events(
-        (0,) if control_only else outlook.both, **outlook.window(cohort)
+    total = course.means.curve(calling).counts[-1]
+    count = next((n for n in looks.counts if n > total), looks.counts[-1])
+    reached = course.chance_of_reaching(count, calling)
+    how_often = f"reached in about {percent(reached, 0)} of trials. In the others a"
+    if reached < 0.005:
+        how_often = "never reached. A"
+    text = (
+        f"the trial yields about {number(total, 0)} of these events, so the look at "
+        f"{number(count)} is {how_often} last look is held when follow-up ends, with less power, "
+        "and is reported in that look's place. Lower the counts, or enroll more people or follow "
+        "them longer."
     )
-    stopped = sum(
-        chances[np.isfinite(outlook.looks[name].weeks)].sum()
-        for name, chances in chances_of(outlook).items()
-    )
-    if stopped < 0.5:
-        count = next((n for n in looks.counts if n > total), looks.counts[-1])
-        text = (
-            f"the trial yields about {number(total, 0)} of these events, so the look at "
-            f"{number(count)} is {'seldom' if count < 1.2 * total else 'never'} reached. A last "
-            "look is then held when follow-up ends, with less power, and is reported in that "
-            "look's place. Lower the counts, or enroll more people or follow them longer."
-        )
-        yield Note("monitoring.efficacy.looks", text, "reach", looks.counts[-1] / max(1, total))
+    yield Note("monitoring.efficacy.looks", text, "reach", looks.counts[-1] / max(1, total))
 
 
-def of_design(safe: Outlook) -> Iterator[Note]:
+def _stops_sooner(course: ExpectedCourse) -> float:
+    """Give the rough chance of a stop at a look that most trials reach."""
+    if not math.isfinite(course.true_ve("cox")):
+        return 0.0
+    stops = rough_chances(course, planned_share(course)).stops
+    return sum(
+        stops[step][look]
+        for looks in course.looks.values()
+        for (step, look), reached in zip(looks.places, looks.reached, strict=True)
+        if reached > 0.5
+    )
+
+
+def of_design(safe: ExpectedCourse) -> Iterator[Note]:
     """With no effect in any arm, which gives the most events that a useful product could."""
     yield from _visits(safe)
     yield from _counted_elsewhere(safe)
-    if safe.scenario.trial.visits and safe.expected.undiagnosed(safe.horizon) > 0.99:
+    if safe.trial.visits and safe.expected.undiagnosed(safe.horizon) > 0.99:
         return  # all the rest would only follow from that
     if few := list(_few_events(safe)):
         yield from few
         return
-    if safe.plan.harm:
+    if safe.monitoring.harm:
         yield from _harm(safe)
-    for name in safe.plan.rules:
+    for name in safe.monitoring.rules:
         yield from _never_held(safe, name) or _never_crossed(safe, name)
 
 
-def _visits(safe: Outlook) -> Iterator[Note]:
-    trial = safe.scenario.trial
+def _visits(safe: ExpectedCourse) -> Iterator[Note]:
+    trial = safe.trial
     span = safe.last_week if trial.open_ended else trial.follow_up
     for key, horizon in (("monitoring.stage1", safe.horizon), ("trial.visits", span)):
         if not (
@@ -94,8 +105,8 @@ def _visits(safe: Outlook) -> Iterator[Note]:
         yield Note(key, text, "visits", lost)
 
 
-def _counted_elsewhere(safe: Outlook) -> Iterator[Note]:
-    plan = safe.plan
+def _counted_elsewhere(safe: ExpectedCourse) -> Iterator[Note]:
+    plan = safe.monitoring
     for name, rule in plan.rules.items():
         looks = rule.looks
         if not looks or "counted_in" in looks.model_fields_set:
@@ -114,15 +125,15 @@ def _counted_elsewhere(safe: Outlook) -> Iterator[Note]:
             yield Note(f"monitoring.{name}.looks.counted_in", text)
 
 
-def _few_events(safe: Outlook) -> Iterator[Note]:
-    trial, total = safe.scenario.trial, safe.events(safe.analysed)
-    if total >= _FEW_EVENTS or total >= safe.participants / 4 or not safe.plan.rules:
+def _few_events(safe: ExpectedCourse) -> Iterator[Note]:
+    trial, total = safe.trial, safe.events(safe.analysed)
+    if total >= _FEW_EVENTS or total >= safe.participants / 4 or not safe.monitoring.rules:
         return
     if trial.visits and safe.expected.undiagnosed(safe.horizon) > 0.5:
         return
     key, span = (
         ("monitoring.stage1", safe.horizon)
-        if safe.plan.stage1
+        if safe.monitoring.stage1
         else ("trial.follow_up", trial.follow_up)
     )
     cure = f"It is read as {weeks(span)}; if months or years are meant, write the unit."
@@ -135,13 +146,13 @@ def _few_events(safe: Outlook) -> Iterator[Note]:
     yield Note(key, text, "few", -total)
 
 
-def _harm(safe: Outlook) -> Iterator[Note]:
-    harm, last = safe.plan.harm, safe.harm_tested_to
+def _harm(safe: ExpectedCourse) -> Iterator[Note]:
+    harm, last = safe.monitoring.harm, safe.harm_tested_to
     assert harm
     events = np.arange(harm.first_event, last + 1)
     if not len(events):
         why = "the events run out"
-        if safe.plan.non_efficacy and math.isfinite(safe.looks["non_efficacy"].weeks[0]):
+        if safe.monitoring.non_efficacy and safe.looks["non_efficacy"].reached[0] > 0.5:
             why = "testing ends at the first non-efficacy look"
         text = (
             f"harm is never tested, since {why}, at event {last}, before event {harm.first_event}. "
@@ -150,23 +161,22 @@ def _harm(safe: Outlook) -> Iterator[Note]:
         yield Note("monitoring.harm.first_event", text)
     elif (stops := _stops_at_three_times_the_risk(safe)) < 0.1:
         text = (
-            f"over events {harm.first_event} to {last}, this stops only {percent(stops, 0)} "
-            "of arms "
-            "that triple the risk. Test over more events, or allow a larger error."
+            f"over events {harm.first_event} to {last}, this stops only about {percent(stops, 0)} "
+            "of arms that triple the risk. Test over more events, or allow a larger error."
         )
         yield Note("monitoring.harm", text)
 
 
-def _stops_at_three_times_the_risk(safe: Outlook) -> float:
-    harm, share = safe.plan.harm, safe.setting.share
+def _stops_at_three_times_the_risk(safe: ExpectedCourse) -> float:
+    harm, share = safe.plan.harm, safe.comparison.share
     assert harm
-    last, level = min(safe.harm_tested_to, 500), harm_plan(safe.setting)[1]
-    first = min(harm.first_event, last)
+    last, level = min(safe.harm_tested_to, 500), harm.boundary.level
+    first = min(harm.schedule.first, last)
     return sum(harm_crossings(first, last, share, level, active_share(share, -2)).values())
 
 
-def _never_held(safe: Outlook, name: str) -> list[Note]:
-    rule, planned = safe.plan.rules[name], safe.looks[name]
+def _never_held(safe: ExpectedCourse, name: str) -> list[Note]:
+    rule, planned = safe.monitoring.rules[name], safe.looks[name]
     if not (looks := rule.looks):
         return []
     key, end = f"monitoring.{name}.looks", safe.end(name)
@@ -179,13 +189,15 @@ def _never_held(safe: Outlook, name: str) -> list[Note]:
         return [Note(key, text, "reach")]
     if name == "efficacy" or (looks.times and looks.whichever != "last"):
         return []
-    first, total = planned.held.progress[0], safe.events(looks.counted_in, rule=name)
-    reached = safe.chance_of_reaching(first, looks.counted_in, bool(looks.control_events), name)
-    final = safe.looks["efficacy"].weeks[-1] if safe.plan.group_sequential else math.inf
-    if reached < _HARDLY:
+    first, total = planned.taken.progress[0], safe.events(looks.counted_in, rule=name)
+    final = safe.last_week if safe.monitoring.group_sequential else math.inf
+    if planned.reached[0] < _HARDLY:
+        due = f"at {plural(first, 'event')}"
+        if isinstance(looks.start, StartRule):
+            due = "once its conditions hold"
         text = (
-            f"the first look is due at {plural(first, 'event')}, but even with no effect the trial "
-            f"yields about {number(total, 0)}, so the rule is hardly ever applied in time. "
+            f"the first look is due {due}, but even with no effect the trial yields about "
+            f"{plural(round(total), 'event')}, so the rule is hardly ever applied in time. "
             "Start sooner."
         )
     elif (after := planned.weeks[: len(looks.listed) or 1] > 1.02 * final).any():
@@ -198,27 +210,23 @@ def _never_held(safe: Outlook, name: str) -> list[Note]:
     return [Note(key, text, "reach")]
 
 
-def _never_crossed(safe: Outlook, name: str) -> list[Note]:
-    plan, setting, planned = safe.plan, safe.setting, safe.looks[name]
-    rule = plan.rules[name]
-    events = (planned.events if plan.on_counts(rule) else safe.analysed_at(name)).tolist()
-    reached = [k for k, week in enumerate(planned.weeks) if math.isfinite(week)]
+def _never_crossed(safe: ExpectedCourse, name: str) -> list[Note]:
+    plan, comparison, planned = safe.monitoring, safe.comparison, safe.looks[name]
+    rule, events = plan.rules[name], planned.analysed.tolist()
+    reached = np.flatnonzero(planned.reached > 0.5).tolist()
     if name == "non_efficacy":
-        worst = min(0.0, setting.efficacy.ve)
-        share = active_share(setting.share, worst)
-        course = Course(np.array(events), planned.line)
-        if (stops := crossing_chances(setting, {name: course}, share)[name].sum()) >= 0.02:
+        worst = min(0.0, comparison.efficacy.ve)
+        if rough_chances(safe, active_share(comparison.share, worst), [name]).stopped >= 0.02:
             return []
         text = (
-            f"this rule stops only {percent(stops, 1)} of trials at "
-            f"{rate_of(setting.efficacy, worst)}, "
-            "so it does next to nothing. Loosen it, or look later."
+            f"this rule hardly ever stops a trial at {rate_of(comparison.efficacy, worst)}, so it "
+            "does next to nothing. Loosen it, or look later."
         )
         return [Note(f"monitoring.{name}.{rule.boundary}", text)]
 
     # Only the first looks and the last are tried: the lines loosen in between.
     tried = sorted({*reached[:3], *reached[-1:]})
-    crossing = {k: crossing_counts(setting, planned.line.row(k), events[k]) for k in tried}
+    crossing = {k: crossing_counts(comparison, planned.line.row(k), events[k]) for k in tried}
     if tried and not any(counts.any() for counts in crossing.values()):
         text = (
             f"with about {plural(events[tried[-1]], 'event')}, no result can cross this boundary, "
@@ -227,10 +235,10 @@ def _never_crossed(safe: Outlook, name: str) -> list[Note]:
         return [Note(f"monitoring.{name}.ve", text)]
     if name != "efficacy":
         return []
-    by_score = replace(setting, monitoring=plan.model_copy(update={"test": "score"}))
+    by_score = replace(comparison, monitoring=plan.model_copy(update={"test": "score"}))
     for k, counts in crossing.items():
         at = f"look {k + 1}, with {plural(events[k], 'event')}"
-        if not ((own := safe.plan.rules[name].looks) and own.fixed):
+        if not ((own := safe.monitoring.rules[name].looks) and own.fixed):
             at += " if there is no effect"
         most = np.flatnonzero(crossing_counts(by_score, planned.line.row(k), events[k])).max(
             initial=0
@@ -242,7 +250,7 @@ def _never_crossed(safe: Outlook, name: str) -> list[Note]:
                 "Use estimand: cox with test: score, or estimand: rate with test: exact."
             )
             return [Note("monitoring.test", text, "wald")]
-        if planned.line["level"][k] == 0 and k and (spending := setting.efficacy.spending):
+        if planned.line["level"][k] == 0 and k and (spending := comparison.efficacy.spending):
             cure = "Spend less at the earlier looks."
             if spending.kind == "haybittle_peto":
                 cure = "Raise spending.z: it is a z, usually 3, and not a p-value."

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from seqdesign.audit.note import Note
-from seqdesign.planning.outlook import Outlook
+from seqdesign.planning.course import ExpectedCourse
 from seqdesign.spec.monitoring import RULES
 from seqdesign.spec.rates import ExactRate, each
 from seqdesign.spec.respelled import one_sided
@@ -153,13 +153,13 @@ def _levels(scenario: Scenario) -> Iterator[Note]:
             yield Note(f"{key}.confidence", text, "slip")
 
 
-def of_design(safe: Outlook) -> Iterator[Note]:
+def of_design(safe: ExpectedCourse) -> Iterator[Note]:
     """A high incidence is doubted where it gives far more events than the plan has any use for."""
-    incidence, rule = safe.scenario.trial.incidence, safe.setting.efficacy
+    incidence, rule = safe.trial.incidence, safe.comparison.efficacy
     if not (isinstance(incidence, float) and 0.3 <= incidence <= 1) or rule.ve < 0:
         return
     total = safe.events("all")
-    if total > 800 and total > 4 * (safe.plan.planned_events or 0):
+    if total > 800 and total > 4 * (safe.monitoring.planned_events or 0):
         text = (
             f"means {percent(incidence)} a year, and gives about {number(total, 0)} events among "
             f"{number(safe.participants)} people. For {incidence:g}%, write {incidence:g}%; if it "

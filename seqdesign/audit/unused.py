@@ -5,15 +5,17 @@ from collections.abc import Iterator
 from typing import Any
 
 from seqdesign.audit.note import Note
-from seqdesign.monitoring.boundaries.harm import known_end
-from seqdesign.monitoring.boundaries.lines import Setting
-from seqdesign.planning.outlook import Outlook
+from seqdesign.monitoring.cohorts import method_of
+from seqdesign.monitoring.plan import plan_of
+from seqdesign.naming import EFFECT_KEYS
+from seqdesign.planning.course import ExpectedCourse
+from seqdesign.planning.table import nominal_error
 from seqdesign.spec.model import Model
 from seqdesign.spec.rates import each
 from seqdesign.spec.scenario import Scenario
 from seqdesign.spec.study import Study
 from seqdesign.spec.trial import Trial
-from seqdesign.wording import EFFECT_KEYS, number, percent, weeks
+from seqdesign.wording import number, percent, weeks
 
 
 def _given(section: Model | None, key: str) -> bool:
@@ -60,14 +62,12 @@ def of_study(study: Study) -> Iterator[Note]:
     if any(plan.stratified for plan in plans) and not any(s.trial.strata for s in scenarios):
         yield _idle("monitoring.stratified", "there are no strata. Add trial.strata, or remove it.")
 
-    def uses_cuminc(s: Scenario) -> bool:
-        analyses = s.analyses
-        return bool(
-            s.monitoring.main_estimand == "cuminc" or analyses.per_protocol or analyses.ranking
-        )
+    def compares_risks(s: Scenario) -> bool:
+        own = method_of(s.monitoring).kind.is_cumulative
+        return bool(own or s.analyses.per_protocol or s.analyses.ranking)
 
-    if any(plan.min_at_risk for plan in plans) and not any(map(uses_cuminc, scenarios)):
-        yield _idle("monitoring.min_at_risk", "nothing is estimated by cuminc. Remove it.")
+    if any(plan.min_at_risk for plan in plans) and not any(map(compares_risks, scenarios)):
+        yield _idle("monitoring.min_at_risk", "nothing is estimated by cuminc or risk. Remove it.")
     trials = [scenario.trial for scenario in scenarios]
     for key in (key for key in EFFECT_KEYS if len(study.heading.grid.get(key, ())) > 1):
         if all(map(_has_own_ve, trials)):
@@ -131,8 +131,9 @@ def _trial(scenario: Scenario) -> Iterator[Note]:
 def _rules(scenario: Scenario) -> Iterator[Note]:
     plan = scenario.monitoring
     harm, futility, efficacy = plan.harm, plan.non_efficacy, plan.efficacy
-    if harm and futility and _given(harm, "spend_by_event"):
-        end = known_end(Setting.of(plan, scenario.trial.sizes, (1,)))
+    compiled = plan_of(plan, scenario.trial.sizes, plan.comparisons(len(scenario.trial.ve))[0])
+    if harm and compiled.harm and futility and _given(harm, "spend_by_event"):
+        end = compiled.harm.boundary.last_test
         if harm.level or end not in (None, harm.spend_by_event):
             why = (
                 "level is given."
@@ -152,7 +153,12 @@ def _rules(scenario: Scenario) -> Iterator[Note]:
         written = rule.looks and (
             "counted_in" in rule.looks.model_fields_set or "all" in rule.cohorts
         )
-        if plan.on_counts(rule) and written and others and _given(rule, "cohorts"):
+        if (
+            compiled.step_of(name).boundary.on_counts
+            and written
+            and others
+            and _given(rule, "cohorts")
+        ):
             cure = "Remove it" + (f", or test {others[0]} under also." if rule is efficacy else ".")
             why = f"a case split is judged on the events that its looks count. {cure}"
             yield _idle(f"monitoring.{name}.cohorts", why)
@@ -162,10 +168,10 @@ def _rules(scenario: Scenario) -> Iterator[Note]:
         )
         yield _idle("monitoring.efficacy.min_ve", why)
     if futility:
-        yield from _futility(scenario)
+        yield from _futility(scenario, compiled.step_of("non_efficacy").boundary.on_counts)
 
 
-def _futility(scenario: Scenario) -> Iterator[Note]:
+def _futility(scenario: Scenario, on_counts: bool) -> Iterator[Note]:
     plan, key = scenario.monitoring, "monitoring.non_efficacy"
     rule = plan.non_efficacy
     assert rule
@@ -176,7 +182,7 @@ def _futility(scenario: Scenario) -> Iterator[Note]:
     if all(isinstance(limit, float) for limit in limits) and limits[0] >= limits[1]:
         why = "an interval below upper_ve is below it too. Lower it, or swap the two."
         yield _idle(f"{key}.lower_ve", why)
-    if rule.spending and rule.spending.ve is not None and not plan.on_counts(rule):
+    if rule.spending and rule.spending.ve is not None and not on_counts:
         why = (
             "beta is spent at the VE where the two boundaries meet. Remove it, or use test: exact."
         )
@@ -187,11 +193,11 @@ def _futility(scenario: Scenario) -> Iterator[Note]:
         yield _idle(f"{key}.conditional_power.planned_events", why)
 
 
-def of_design(null: Outlook) -> Iterator[Note]:
+def of_design(course: ExpectedCourse) -> Iterator[Note]:
     """Beside a boundary that is given in full, `confidence` can only state its error."""
-    rule, alpha = null.setting.efficacy, null.setting.alpha
-    if rule.boundary in ("levels", "case_split", "posterior") and _given(rule, "confidence"):
-        spent = null.nominal_error
+    rule, alpha = course.comparison.efficacy, course.comparison.alpha
+    if course.plan.efficacy.sets_its_own_error and _given(rule, "confidence"):
+        spent = nominal_error(course)
         if not 0.7 * alpha < spent < 1.1 * alpha:
             why = (
                 f"{rule.boundary} sets the boundary, which spends {percent(spent, 1)} one-sided. "

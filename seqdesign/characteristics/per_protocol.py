@@ -31,7 +31,7 @@ def per_protocol_power(blinded: Trials, per_protocol: PerProtocolPower | None = 
         # The control is followed for longer than such an arm, which flatters its incidence.
         harmed = np.False_ if blinded.harmed is None else blinded.harmed[:, arm]
         for q in layout.missed_dose:
-            found = final.cuminc([arm], missed_dose=q, lag=lag, horizon=horizon, level=level)
+            found = final.compare([arm], missed_dose=q, lag=lag, horizon=horizon, level=level)
             tables.append(
                 Table.of(
                     trial=blinded.numbers,

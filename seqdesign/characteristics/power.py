@@ -9,8 +9,15 @@ from seqdesign.spec.analyses import Power
 from seqdesign.spec.monitoring import Monitoring
 from seqdesign.spec.respelled import one_sided
 from seqdesign.spec.rules import EfficacyRule
-from seqdesign.table import Table
+from seqdesign.table import Array, Table
 from seqdesign.trials import Trials
+
+_NEARLY_EMPTY = 0.05  # of the smaller group's planned size
+
+
+def rests_on_few(at_risk: Array, sizes: tuple[int, ...], arms: tuple[int, ...]) -> Array:
+    """Tell which decisions on these arms rested on a risk with a nearly empty risk set."""
+    return at_risk < _NEARLY_EMPTY * min(sizes[0], sum(sizes[arm] for arm in arms))
 
 
 def unconditional_power(

@@ -63,12 +63,12 @@ def _truly_best(layout: Layout, field: list[Pool]) -> Pool | None:
 
 def selection(final: FinalAnalysis, best: Pool, pools: Sequence[Pool], ranking: Ranking) -> Table:
     """Whether ``best`` has strictly the highest estimated VE, and is effective in Stage 1."""
-    ve, level = final.cuminc(best)["ve"], one_sided(ranking.confidence)
-    stage1 = final.cuminc(best, horizon=final.layout.horizon, level=level)
+    ve, level = final.compare(best)["ve"], one_sided(ranking.confidence)
+    stage1 = final.compare(best, horizon=final.layout.horizon, level=level)
     success = stage1["lower"] > ranking.null_ve
     for rival in competitors(final.layout, pools):
         if rival != best:
-            success &= ve > final.cuminc(rival)["ve"]
+            success &= ve > final.compare(rival)["ve"]
     return Table.of(
         trial=final.numbers,
         measure="correct_pool_selection" if pools else "correct_selection",
@@ -83,8 +83,8 @@ def head_to_head(final: FinalAnalysis, first: Pool, second: Pool, ranking: Ranki
     """Whether ``first`` beats both ``second`` and the control, through each stage."""
     level, tables = one_sided(ranking.confidence), []
     for stage, horizon in enumerate((final.layout.horizon, np.inf), start=1):
-        relative = final.cuminc(first, second, horizon=horizon, level=level)
-        effective = final.cuminc(first, horizon=horizon, level=level)["lower"] > 0
+        relative = final.compare(first, second, horizon=horizon, level=level)
+        effective = final.compare(first, horizon=horizon, level=level)["lower"] > 0
         tables.append(
             Table.of(
                 trial=final.numbers,

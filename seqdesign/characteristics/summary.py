@@ -8,15 +8,15 @@ import pandas as pd
 
 from seqdesign.characteristics.measures import by_look, event_timing, reached_detail
 from seqdesign.characteristics.montecarlo import mean, percentiles, proportion
-from seqdesign.characteristics.power import unconditional_power
+from seqdesign.characteristics.power import rests_on_few, unconditional_power
 from seqdesign.monitoring import outcomes as outcome
-from seqdesign.planning.outlook import Outlook
+from seqdesign.monitoring.cohorts import method_of
+from seqdesign.planning.course import ExpectedCourse
 from seqdesign.spec.scenario import Scenario
 from seqdesign.table import Array, Table
 from seqdesign.timescale import TOLERANCE, YEAR
 
 PERCENTS = (2.5, 5, 25, 50, 75, 95, 97.5)
-NEARLY_EMPTY = 0.05  # of the smaller group's planned size
 _MOST_DATED = 200  # pairs of a count and a date
 KEYS = ["arm", "measure", "detail"]
 CHARACTERISTICS = [*KEYS, "estimate", "mc_se", "n_trials"]
@@ -113,9 +113,12 @@ def _summarize_arm(rows: Rows, scenario: Scenario, arm: int, frame: pd.DataFrame
         cap = schedule.times[-1] if schedule.whichever == "first" else np.inf
         at_the_end = frame["time"] >= np.minimum(frame["stage1_end"], cap) - TOLERANCE
         rows.probability(arm, "cut_short", "", at_the_end & ~frame["target_reached"])
-    if plan.main_estimand == "cuminc":
-        smaller = min(sizes[0], sum(sizes[1:]) if plan.pooled else sizes[arm])
-        rows.probability(arm, "thin_risk_set", "", frame["at_risk"] < NEARLY_EMPTY * smaller)
+    if method_of(plan).kind.is_cumulative:
+        arms = next(arms for arms in plan.comparisons(len(sizes) - 1) if arm in arms)
+        on_few = rests_on_few(frame["at_risk"].to_numpy(), sizes, arms)
+        rows.probability(arm, "thin_risk_set", "", on_few)
+        if plan.high_efficacy:
+            rows.probability(arm, "thin_risk_set", "high_efficacy", on_few & ended["high_efficacy"])
 
 
 def _summarize_family(rows: Rows, scenario: Scenario, frame: pd.DataFrame) -> None:
@@ -126,5 +129,5 @@ def _summarize_family(rows: Rows, scenario: Scenario, frame: pd.DataFrame) -> No
     success = frame["outcome"].isin(outcome.ANY_EFFICACY).to_numpy().reshape(-1, len(arms))
     rows.probability("", "any_arm_efficacy", "", success.any(axis=1))
     rows.probability("", "all_arms_efficacy", "", success.all(axis=1))
-    if any(null := [Outlook(scenario, arm).null_is_true for arm in arms]):
+    if any(null := [ExpectedCourse(scenario, arm).null_is_true for arm in arms]):
         rows.probability("", "familywise_error", "", success[:, null].any(axis=1))

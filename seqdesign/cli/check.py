@@ -5,24 +5,27 @@ from collections import Counter
 from pathlib import Path
 
 from seqdesign.cli.scenarios import chosen_scenario
+from seqdesign.naming import scenario_name
 from seqdesign.pipeline import checks, resources
 from seqdesign.pipeline.plan import make_plan
 from seqdesign.pipeline.settings import Settings
 from seqdesign.report.text import printable
-from seqdesign.wording import plural, settings
+from seqdesign.wording import plural
 
 
 def main(options: Namespace) -> int:
     study = Settings(Path(options.study)).study()
     plan = make_plan(study)
-    checks.check_study(study, options.study)
+    if options.scenario is not None and not study.is_adaptive:
+        study.audit.insist_on(chosen_scenario(study, options.scenario))
+    checks.check_study(study, options.study, plan.results / study.name)
     checks.warn(checks.name_clash(plan.results / study.name, Path(options.study)))
     checks.warn(map(str, checks.lack_of_room(plan)))
     trials = plural(sum(scenario.n_trials for scenario in study.scenarios), "trial")
     print(f"{study.name} is valid: {plural(len(study.scenarios), 'scenario')}, {trials} in all.")
     for number, (scenario, planned) in enumerate(zip(study.scenarios, plan.scenarios, strict=True)):
         size = f" of {planned.participants:,} participants" if planned.participants else ""
-        label = printable(settings(study, number)) or "as designed"
+        label = printable(scenario_name(study, number)) or "as designed"
         print(f"{number:5}  {label}: {plural(scenario.n_trials, 'trial')}{size}")
 
     if not study.is_adaptive:

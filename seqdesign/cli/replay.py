@@ -8,12 +8,13 @@ from seqdesign.adaptive.loading import design_of
 from seqdesign.cli.scenarios import chosen_scenario
 from seqdesign.pipeline.checks import check_study
 from seqdesign.spec.faults import StudyError
+from seqdesign.store.cache import RESULTS
 from seqdesign.store.study_files import read_study
 
 
 def main(options: Namespace) -> int:
     study = read_study(options.study)
-    check_study(study, options.study)
+    check_study(study, options.study, RESULTS / study.name)
     if not study.is_adaptive:
         raise StudyError(
             "has no `adaptive` section. For a monitored trial's looks, use "

@@ -6,6 +6,7 @@ from argparse import Namespace
 from dataclasses import replace
 
 from seqdesign.cli.scenarios import chosen_scenario
+from seqdesign.naming import EFFECT_KEYS
 from seqdesign.report.content import Figure, Panel, Series
 from seqdesign.report.drawing import draw
 from seqdesign.report.text import printable, to_csv
@@ -17,7 +18,7 @@ from seqdesign.spec.scenario import Scenario
 from seqdesign.store.atomic import replacing, write_text
 from seqdesign.store.cache import RESULTS
 from seqdesign.store.study_files import read_study
-from seqdesign.wording import EFFECT_KEYS, percent
+from seqdesign.wording import percent
 
 
 def main(options: Namespace) -> int:

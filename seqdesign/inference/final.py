@@ -1,12 +1,14 @@
-"""Cumulative incidence over all of a trial's follow-up, for many comparisons at little cost."""
+"""The ratio of risks over all of a trial's follow-up, for many comparisons at little cost."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from seqdesign.inference.estimates import Method, cuminc_of, with_test
-from seqdesign.inference.fits import nelson_aalen
+from seqdesign.inference.estimands import Method
+from seqdesign.inference.estimands.cumulative import CumulativeEstimand
+from seqdesign.inference.estimates import with_test
 from seqdesign.inference.risk import final_counts, patterns_seen
+from seqdesign.inference.trial_data import RiskTables
 from seqdesign.table import Table
 from seqdesign.timescale import TOLERANCE
 from seqdesign.trials import Trials
@@ -26,7 +28,7 @@ class FinalAnalysis:
             *people, len(layout.sizes), self._patterns, mask, TOLERANCE
         )
 
-    def cuminc(
+    def compare(
         self,
         active: Sequence[int],
         control: Sequence[int] = (0,),
@@ -46,8 +48,14 @@ class FinalAnalysis:
         rows = self._counts.reshape(len(self._times), 2, len(cells)) @ cells
         kept = (self._times <= horizon + TOLERANCE) & (rows[:, 1, 0] + rows[:, 1, 1] > 0)
         places = np.flatnonzero(kept & (self._times > lag + TOLERANCE) if lag else kept)
-        tables = rows[places].reshape(-1, 4), np.searchsorted(places, self._ends)
-        held = self._held @ cells.sum(axis=1)
-        found = cuminc_of(nelson_aalen(*tables, self.layout.min_at_risk), held, self._n_strata)
+        tables = RiskTables(
+            rows[places].reshape(-1, 4),
+            np.searchsorted(places, self._ends),
+            self._held @ cells.sum(axis=1),
+            self._n_strata,
+        )
+        method = Method(self.layout.final_estimand)
+        assert isinstance(method.kind, CumulativeEstimand)
+        found = method.kind.fit_tables(tables, self.layout.min_at_risk)
         asked = Table.of(trial=self.numbers, level=level, null_ve=0.0)
-        return with_test(found, asked, Method(), self.layout.size_ratio(active, control))
+        return with_test(found, asked, method, self.layout.size_ratio(active, control))

@@ -37,7 +37,7 @@ def closed_cautions(look: Unblinded) -> list[str]:
                 f"monitoring.cohorts.{name}: The data lack a column that it needs, so it is not "
                 "analysed."
             )
-            for name, cohort in look.plan.cohorts.items()
+            for name, cohort in look.monitoring.cohorts.items()
             if not look.evidence.holds(cohort)
         ]
     return list(dict.fromkeys(found))
@@ -49,8 +49,8 @@ def is_thin(row: dict) -> bool:
 
 
 def _risk_sets(look: Unblinded) -> Iterator[str]:
-    deciding = [row for row in look.looks if row["today"] and row.get("estimand") == "cuminc"]
-    decides = any(map(is_thin, deciding))
+    deciding = [row for row in look.looks if row["today"] and "at_risk" in row and is_thin(row)]
+    decides = bool(deciding)
     if thin := [row for row in (*look.estimates, *deciding) if is_thin(row)]:
         cohorts = listed(dict.fromkeys(row["cohort"] for row in thin))
         yield (
@@ -66,7 +66,7 @@ def _risk_sets(look: Unblinded) -> Iterator[str]:
 def _timing(look: Unblinded, verdict: Verdict) -> Iterator[tuple[str, str]]:
     history, data = verdict.history, look.data
     for name in history.scheduled:
-        looks, held = verdict.plan.rules[name].looks, history.held[name]
+        looks, held = verdict.monitoring.rules[name].looks, history.held[name]
         if not (looks and (today := history.today(name))):
             continue
         rule = rule_name(name)
@@ -110,7 +110,7 @@ def _timing(look: Unblinded, verdict: Verdict) -> Iterator[tuple[str, str]]:
                 ),
             )
         if (
-            verdict.plan.rules[name].boundary == "case_split"
+            verdict.monitoring.rules[name].boundary == "case_split"
             and today.events not in looks.fixed
             and not today.cut_short
         ):
@@ -138,7 +138,7 @@ def _overdue(verdict: Verdict) -> Iterator[tuple[str, str]]:
     """A look that is far past its target is the mark of an earlier one that is not listed."""
     history = verdict.history
     for name in history.scheduled:
-        looks, rule, upcoming = verdict.plan.rules[name].looks, rule_name(name), 0
+        looks, rule, upcoming = verdict.monitoring.rules[name].looks, rule_name(name), 0
         for k, look in enumerate(history.held[name] if looks else (), 1):
             assert looks
             targets = looks.listed[upcoming : upcoming + 2]
@@ -161,7 +161,7 @@ def _overdue(verdict: Verdict) -> Iterator[tuple[str, str]]:
 
 def _earlier(verdict: Verdict) -> Iterator[tuple[str, str]]:
     for name, looks in verdict.looks.items():
-        rule = verdict.plan.rules[name]
+        rule = verdict.monitoring.rules[name]
         crossed = verdict.crossed_before(name)
         if crossed and not verdict.history.stopped and (name != "efficacy" or rule.looks):
             yield (
@@ -190,8 +190,8 @@ def _earlier(verdict: Verdict) -> Iterator[tuple[str, str]]:
 
 
 def _person_time(verdict: Verdict) -> Iterator[tuple[str, str]]:
-    plan, share = verdict.plan, verdict.setting.share
-    on_counts = [name for name, rule in plan.rules.items() if plan.on_counts(rule)]
+    plan, share = verdict.monitoring, verdict.comparison.share
+    on_counts = [name for name in plan.rules if verdict.plan.step_of(name).boundary.on_counts]
     name = next(iter(on_counts or verdict.history.scheduled), None)
     control, arm = verdict.evidence.years(
         verdict.history.scope(name or "harm", None if name else "all")
@@ -224,7 +224,7 @@ def _person_time(verdict: Verdict) -> Iterator[tuple[str, str]]:
 
 
 def _harm(verdict: Verdict) -> Iterator[tuple[str, str]]:
-    if (rule := verdict.plan.harm) is None:
+    if (rule := verdict.monitoring.harm) is None:
         return
     if (table := verdict.harm) is None:
         yield (

@@ -11,7 +11,7 @@ from seqdesign.inference.estimates import Method
 from seqdesign.inference.intervals import critical_z
 from seqdesign.interim.evidence import Evidence, Rows, Scope, Totals
 from seqdesign.interim.verdicts import Row, Verdict
-from seqdesign.monitoring.cohorts import method_of
+from seqdesign.monitoring.cohorts import final_estimand_of, method_of
 from seqdesign.spec.monitoring import Monitoring
 
 NOMINAL = 0.025
@@ -33,7 +33,8 @@ def nominal(
     for cohort in cohorts_of(plan, evidence):
         scope = Scope(arms, plan.cohort(cohort), plan.horizon())
         years = evidence.years(scope)
-        for estimand in ("cox", "cuminc", "rate") if isinstance(evidence, Rows) else ("rate",):
+        estimands = ("cox", final_estimand_of(plan), "rate")
+        for estimand in estimands if isinstance(evidence, Rows) else ("rate",):
             test = "exact" if estimand == "rate" and not plan.stratified else "wald"
             own = estimand == main.estimand
             method = main if own else main._replace(estimand=estimand, test=test)
@@ -59,7 +60,7 @@ def nominal(
 
 def _ratio_at_risk(verdict: Verdict, scope: Scope) -> float:
     """The control's person-time over the arm's, or as planned where that is not known."""
-    (control, arm), share = verdict.evidence.years(scope), verdict.setting.share
+    (control, arm), share = verdict.evidence.years(scope), verdict.comparison.share
     return control / arm if control > 0 and arm > 0 else (1 - share) / share
 
 
@@ -73,7 +74,7 @@ def _share_of_ve(ve: float, ratio: float) -> float:
 
 def posterior(verdict: Verdict) -> Iterator[Row]:
     """Under the efficacy rule's beta prior on the share of the events, allowing for person-time."""
-    rule = verdict.setting.efficacy
+    rule = verdict.comparison.efficacy
     if rule.posterior is None:
         return
     scope = verdict.history.scope("efficacy")
@@ -88,14 +89,14 @@ def posterior(verdict: Verdict) -> Iterator[Row]:
 
 def adjusted(verdict: Verdict) -> Iterator[Row]:
     """After a stop: the naive estimate, the interval at the look's level, and the stage-wise."""
-    history, evidence, rule = verdict.history, verdict.evidence, verdict.plan.efficacy
+    history, evidence, rule = verdict.history, verdict.evidence, verdict.monitoring.efficacy
     if rule is None or not verdict.has_stopped:
         return
     if history.finished("efficacy") and not history.today("efficacy"):
         return
-    on_counts = verdict.plan.on_counts(rule)
+    on_counts = verdict.plan.efficacy.on_counts
     scope = history.scope("efficacy", None if on_counts else rule.cohorts[0])
-    method = Method("rate", "exact") if on_counts else method_of(verdict.plan)
+    method = Method("rate", "exact") if on_counts else method_of(verdict.monitoring)
 
     def at(level: float) -> Row:
         found = evidence.estimate(scope, method, evidence.cutoff, level, rule.ve)
@@ -134,7 +135,7 @@ def adjusted(verdict: Verdict) -> Iterator[Row]:
 
     ve, lower, upper = map(own_limit, means)
     yield row("stagewise", ve, lower, upper, NOMINAL, p)
-    share, total = verdict.setting.share, naive["control_events"] + naive["arm_events"]
+    share, total = verdict.comparison.share, naive["control_events"] + naive["arm_events"]
     ve, lower, upper = 1 - (1 - rule.ve) * np.exp(
         -np.array(means) / math.sqrt(total * share * (1 - share))
     )

@@ -1,7 +1,7 @@
 """What the unblinded data say: from a row for each participant, or from each arm's totals."""
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -11,12 +11,16 @@ from seqdesign.inference.estimates import Method, estimate, estimate_from_totals
 from seqdesign.inference.exposure import events_and_weeks
 from seqdesign.interim.clock import Clock
 from seqdesign.interim.standing import Standing
-from seqdesign.monitoring.cohorts import selection_of
+from seqdesign.monitoring.cohorts import EventSet, selection_of
 from seqdesign.monitoring.events import Events
+from seqdesign.monitoring.timeline import EventTimeline, Timeline
 from seqdesign.spec.data import Data
 from seqdesign.spec.faults import Fault, StudyError
+from seqdesign.spec.looks import StartRule
 from seqdesign.spec.monitoring import Cohort
 from seqdesign.spec.scenario import Scenario
+from seqdesign.spec.trial import Trial
+from seqdesign.table import Array
 from seqdesign.timescale import TOLERANCE
 from seqdesign.trials import NO_ARM
 
@@ -30,8 +34,8 @@ class Scope(NamedTuple):
 
 
 class Rows:
-    def __init__(self, standing: Standing) -> None:
-        self.standing, self.records = standing, standing.records
+    def __init__(self, standing: Standing, stage1: float) -> None:
+        self.standing, self.records, self.stage1 = standing, standing.records, stage1
         self.clock, self.cutoff = self.records.clock, self.records.cutoff
         self.trials = self.records.trials()
 
@@ -85,8 +89,18 @@ class Rows:
             null_ve=null_ve,
         ).row(0)
 
-    def ended(self, arms: tuple[int, ...], horizon: float) -> float:
-        return self.standing.ended(horizon, (0, *arms))
+    def timeline(self, arms: tuple[int, ...], trial: Trial) -> Timeline:
+        """Give the events so far. Follow-up that is still going on has no end."""
+
+        def last_exit(horizon: float) -> Array:
+            return np.full(1, self.standing.ended(horizon, (0, *arms)))
+
+        events, layout = self._events.of_arms(0, *arms), self.trials.layout
+        # Real follow-up may run past the common end, and Stage 2 cannot start before it stops.
+        common_end = max(trial.ends_at, last_exit(self.stage1)[0])
+        return EventTimeline(
+            events, replace(layout, follow_up=trial.follow_up), last_exit, common_end
+        )
 
 
 class Totals:
@@ -94,13 +108,13 @@ class Totals:
 
     def __init__(self, scenario: Scenario, data: Data) -> None:
         assert data.counts
-        self.plan, self.sizes = scenario.monitoring, scenario.trial.sizes
+        self.monitoring, self.sizes = scenario.monitoring, scenario.trial.sizes
         self.totals = [data.counts[name] for name in data.arms]
         first = min([data.cutoff, *(look.date for look in data.earlier_looks)])
         dated = not isinstance(data.cutoff, float)
         self.clock = Clock(data.opened or (first if dated else 0.0), whole_days=dated)
         self.cutoff = self.clock.week(data.cutoff)
-        used = [name for key, name in self.plan.cohorts_used() if self._is_used(key)]
+        used = [name for key, name in self.monitoring.cohorts_used() if self._is_used(key)]
         self.cohort = used[0] if used else "all"
         if faults := list(self._faults(data, used)):
             raise StudyError(faults)
@@ -108,14 +122,14 @@ class Totals:
     def _is_used(self, key: str) -> bool:
         """A rule on counts reads only its counted cohort. Harm is passed over if it has another."""
         name, part = key.split(".", 1)
-        if (rule := self.plan.rules.get(name)) is None:
+        if (rule := self.monitoring.rules.get(name)) is None:
             return False
         if part == "cohorts":
-            return not self.plan.on_counts(rule) or getattr(rule, "min_ve", None) is not None
+            return not self.monitoring.on_counts(rule) or getattr(rule, "min_ve", None) is not None
         return part != "looks.counted_in" or rule.looks is not None
 
     def _faults(self, data: Data, used: list[str]) -> Any:
-        plan, cure = self.plan, "Give data.file, with a row for each participant."
+        plan, cure = self.monitoring, "Give data.file, with a row for each participant."
         tested = [name for name, rule in plan.rules.items() if not plan.on_counts(rule)]
         tested += ["efficacy"] * bool(
             plan.efficacy and (plan.efficacy.also or plan.efficacy.min_ve)
@@ -139,7 +153,7 @@ class Totals:
             yield Fault("data.opened", "is missing. Calendar looks on counts need it.")
 
     def holds(self, cohort: Cohort) -> bool:
-        return cohort == self.plan.cohort(self.cohort)
+        return cohort == self.monitoring.cohort(self.cohort)
 
     def split(self, scope: Scope, week: float) -> tuple[int, int] | None:
         if week < self.cutoff:
@@ -162,8 +176,36 @@ class Totals:
         test = method.test if method.estimand == "rate" else "exact"
         return estimate_from_totals(split, years, test, level, null_ve).row(0)
 
-    def ended(self, arms: tuple[int, ...], horizon: float) -> float:
-        return math.inf
+    def timeline(self, arms: tuple[int, ...], trial: Trial) -> Timeline:
+        control, active = self.totals[0].events, sum(self.totals[arm].events for arm in arms)
+        return _TotalsTimeline(control, active, self.cutoff, trial.follow_up)
+
+
+@dataclass
+class _TotalsTimeline:
+    """Totals put all of their events at the cutoff, and do not say when follow-up ends."""
+
+    control: int
+    active: int
+    cutoff: float
+    follow_up: float
+    n_trials: int = 1
+    common_end: float = math.inf
+
+    def total(self, counted: EventSet) -> Array:
+        return np.full(1, self.control if counted.control_only else self.control + self.active)
+
+    def time_of(self, counted: EventSet, counts: Array) -> Array:
+        return np.where(counts <= self.total(counted), self.cutoff, np.inf)
+
+    def count_by(self, counted: EventSet, times: Array) -> Array:
+        return np.where(times >= self.cutoff, self.total(counted), 0)
+
+    def end(self, horizon: float) -> Array:
+        return np.full(1, np.inf)
+
+    def first_count_meeting(self, counted: EventSet, rule: StartRule) -> Array:
+        return np.zeros(1, int)
 
 
 Evidence = Rows | Totals

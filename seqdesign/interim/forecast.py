@@ -9,10 +9,10 @@ import numpy as np
 
 from seqdesign.interim.completion import Completion
 from seqdesign.interim.standing import Standing
-from seqdesign.monitoring.boundaries.lines import Setting
 from seqdesign.monitoring.events import Events
 from seqdesign.monitoring.exits import last_times
-from seqdesign.monitoring.schedule import listed_times, planned_first_look, schedule
+from seqdesign.monitoring.plan import plan_of
+from seqdesign.monitoring.timeline import EventTimeline
 from seqdesign.spec.scenario import Scenario
 from seqdesign.table import Array, Table
 from seqdesign.timescale import TOLERANCE
@@ -32,12 +32,15 @@ class Forecast:
 
     def __init__(self, scenario: Scenario, standing: Standing) -> None:
         assert not standing.records.has_arms
-        self.plan, self.trial, self.standing = scenario.monitoring, scenario.trial, standing
-        self.records, self.horizon = standing.records, self.plan.horizon()
-        self.arms = self.plan.comparisons(len(self.trial.ve))[0]
+        self.monitoring, self.trial, self.standing = scenario.monitoring, scenario.trial, standing
+        self.records, self.horizon = standing.records, self.monitoring.horizon()
+        self.arms = self.monitoring.comparisons(len(self.trial.ve))[0]
         self.completion = Completion(scenario, standing)
-        self._share = Setting.of(self.plan, self.trial.sizes, self.arms).share
-        rule = next((r for r in reversed(self.plan.rules.values()) if r.looks), self.plan.efficacy)
+        self.plan = plan_of(self.monitoring, self.trial.sizes, self.arms)
+        rule = next(
+            (r for r in reversed(self.monitoring.rules.values()) if r.looks),
+            self.monitoring.efficacy,
+        )
         self.cohort = rule.counted if rule else "all"
         span = min(self.horizon, self.records.layout.follow_up) + self.trial.enrollment.duration
         self.weeks = self.records.cutoff + span * np.linspace(0, 1, _STEPS + 1) ** 2
@@ -49,12 +52,12 @@ class Forecast:
 
     @property
     def guesses_arms(self) -> bool:
-        looks = [rule.looks for rule in self.plan.rules.values() if rule.looks]
+        looks = [rule.looks for rule in self.monitoring.rules.values() if rule.looks]
         return len(self.arms) < len(self.trial.ve) or any(own.control_events for own in looks)
 
     def _add(self, trials: Trials, random: np.random.Generator) -> None:
         events, layout, n = Events.by_entry(trials), trials.layout, len(trials)
-        pooled = events.of_cohort(self.plan.cohort(self.cohort), layout, self.horizon)
+        pooled = events.of_cohort(self.monitoring.cohort(self.cohort), layout, self.horizon)
         self._counts["curve"].append(pooled.count_by(np.tile(self.weeks, (n, 1))))
         if self.guesses_arms:
             weights = np.multiply(self.trial.sizes, np.append(1, 1 - np.array(layout.ve)))
@@ -62,24 +65,18 @@ class Forecast:
             events = replace(events, arm=arm).of_arms(0, *self.arms)
         never = np.full(n, np.inf)
         columns = trials.offsets, trials.arm, trials.entry, trials.follow_up, never[:, None]
-        for name, rule in self.plan.rules.items():
-            horizon = self.plan.horizon(name)
-            looks = rule.looks
+        # A look is forecast for when it is due, so the timeline has no end that would cut it short.
+        timeline = EventTimeline(events.in_order(), layout, lambda _: never, np.inf)
+        for name, rule in self.monitoring.rules.items():
+            looks, schedule = rule.looks, self.plan.step_of(name).schedule
             if looks is None and name != "efficacy":
                 continue
-            cohort = self.plan.cohort(rule.counted)
-            own = events.of_cohort(cohort, layout, horizon).in_order()
-            end = last_times(*columns, min(horizon, layout.follow_up))[1]
-            if looks is None:
-                weeks = end
-            elif looks.listed:
-                counted = own.of_arms(0) if looks.control_events else own
-                weeks = listed_times(looks, counted.time_of(np.array([looks.counts], int)), never)[
-                    0
-                ]
+            own = timeline.events(schedule.counted)
+            end = last_times(*columns, min(schedule.counted.horizon, layout.follow_up))[1]
+            weeks = schedule.place(timeline).times if looks else end
+            if looks and looks.listed:
                 weeks = np.where(weeks <= end + TOLERANCE, weeks, np.inf)
-            else:
-                weeks = schedule(looks, own, planned_first_look(rule, self._share), never).times
+            elif looks:
                 room = max(0, _MOST_RUNNING - weeks.shape[1])
                 weeks = np.pad(
                     weeks[:, :_MOST_RUNNING], ((0, 0), (0, room)), constant_values=np.inf
@@ -99,12 +96,12 @@ class Forecast:
     def rows(self) -> list[dict[str, Any]]:
         """A row for the end of enrollment and for each look, unless they have been reached."""
         found, cutoff, clock = [], self.records.cutoff, self.records.clock
-        for name in ("enrollment", *reversed(self.plan.rules)):
+        for name in ("enrollment", *reversed(self.monitoring.rules)):
             if name not in self._weeks or (name == "enrollment" and not self.standing.to_enroll):
                 continue
             weeks, looks = (
                 np.vstack(self._weeks[name]),
-                getattr(self.plan.rules.get(name), "looks", None),
+                getattr(self.monitoring.rules.get(name), "looks", None),
             )
             counts = np.vstack(self._counts[name]) if name in self._counts else None
             for k in np.flatnonzero(self._to_come(name, weeks)):
@@ -128,10 +125,10 @@ class Forecast:
     def _to_come(self, name: str, weeks: Array) -> Array:
         """Cases since the last contacts may put a look before the cutoff that the data do not."""
         later = weeks > self.records.cutoff + TOLERANCE
-        rule = self.plan.rules.get(name)
+        rule = self.monitoring.rules.get(name)
         if not (rule and rule.looks and rule.looks.fixed) or self.guesses_arms:
             return later.mean(axis=0) > 0.5
-        horizon = self.plan.horizon(name)
-        cohort, so_far = self.plan.cohort(rule.looks.counted_in), self.completion.so_far
+        horizon = self.monitoring.horizon(name)
+        cohort, so_far = self.monitoring.cohort(rule.looks.counted_in), self.completion.so_far
         count = Events.by_entry(so_far).of_cohort(cohort, so_far.layout, horizon).totals[0]
         return np.array(rule.looks.fixed) > count

@@ -10,15 +10,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from seqdesign.inference.binomial import harm_bounds
 from seqdesign.interim.evidence import Evidence, Rows, Scope
-from seqdesign.monitoring.boundaries.harm import harm_plan
-from seqdesign.monitoring.boundaries.kinds import bounds, follows_counts
-from seqdesign.monitoring.boundaries.lines import Held, Setting
-from seqdesign.monitoring.schedule import planned_first_look, schedule
+from seqdesign.monitoring.looks_taken import LooksTaken
+from seqdesign.monitoring.plan import Analysis, plan_of
+from seqdesign.monitoring.schedules import GivenLooks, HalfwayThroughStage2
 from seqdesign.spec.data import EarlierLook
 from seqdesign.spec.faults import Fault, StudyError
-from seqdesign.spec.looks import Looks, StartRule
+from seqdesign.spec.looks import Looks
 from seqdesign.spec.scenario import Scenario
 from seqdesign.table import Table
 from seqdesign.timescale import TOLERANCE
@@ -38,32 +36,33 @@ class Look:
     nearness: float = 1.0  # the share of its count or time that was reached
     may_be_early: bool = False
     cut_short: bool = False  # follow-up ended before its count
-    beside: Held | None = field(default=None, repr=False)  # the efficacy rule's course, then
+    beside: LooksTaken | None = field(default=None, repr=False)  # the efficacy rule's course, then
 
 
 class History:
     """The looks of one comparison with the control."""
 
     def __init__(self, scenario: Scenario, evidence: Evidence, arms: tuple[int, ...]) -> None:
-        self.trial, self.plan, self.evidence, self.arms = (
+        self.trial, self.monitoring, self.evidence, self.arms = (
             scenario.trial, scenario.monitoring, evidence, arms,
         )  # fmt: skip
-        self.setting = Setting.of(self.plan, self.trial.sizes, arms)
-        self.held: dict[str, list[Look]] = {name: [] for name in self.plan.rules}
+        self.plan = plan_of(self.monitoring, self.trial.sizes, arms)
+        self.comparison, self.timeline = self.plan.comparison, evidence.timeline(arms, self.trial)
+        self.held: dict[str, list[Look]] = {name: [] for name in self.monitoring.rules}
         self.stopped = False  # by the committee, before today
         self.halfway: Look | None = None  # the high-efficacy look in the middle of Stage 2
-        self.stage1_end = evidence.ended(arms, self.plan.horizon())
-        self.last_exit = evidence.ended(arms, math.inf)
+        self.stage1_end = float(self.timeline.end(self.monitoring.horizon())[0])
+        self.last_exit = float(self.timeline.end(math.inf)[0])
 
     def scope(self, name: str, cohort: str | None = None) -> Scope:
         """What a rule analyses in a cohort, or by default what it counts."""
-        cohort = cohort or self.plan.rules[name].counted
-        return Scope(self.arms, self.plan.cohort(cohort), self.plan.horizon(name))
+        cohort = cohort or self.monitoring.rules[name].counted
+        return Scope(self.arms, self.monitoring.cohort(cohort), self.monitoring.horizon(name))
 
     @property
     def scheduled(self) -> list[str]:
         """The rules with a schedule of their own; the first is the one whose count is quoted."""
-        rules = self.plan.rules
+        rules = self.monitoring.rules
         own: list[str] = [
             name for name in ("efficacy", "non_efficacy", "high_efficacy") if name in rules
         ]
@@ -89,13 +88,13 @@ class History:
                 if self._place(name, look, final):
                     found[name] = look
         ending, futility = found.get("efficacy"), found.get("non_efficacy")
-        if ending and futility and ending.last and ending.nearness >= 1 and self.setting.planned:
+        if ending and futility and ending.last and ending.nearness >= 1 and self.comparison.planned:
             # Futility looks that were planned before the last test have been overtaken by it.
             own, same = (
-                self.setting.futility.looks.fixed,
+                self.plan.step_of("non_efficacy").schedule.fixed,
                 self.scope("efficacy") == self.scope("non_efficacy"),
             )
-            if same and own and own[-1] < self.setting.planned[-1] <= ending.events:
+            if same and own and own[-1] < self.comparison.planned[-1] <= ending.events:
                 del found["non_efficacy"]
         return found
 
@@ -123,12 +122,12 @@ class History:
         for name in chosen:
             self._check(name, found.get(name), key)
             self.held[name].append(found[name])
-        if "non_efficacy" in chosen and self.setting.futility.spending:
+        if "non_efficacy" in chosen and self._spends_beta:
             found["non_efficacy"].beside = self.course("efficacy")
-        if (high := self.plan.high_efficacy) is None:
+        if (high := self.monitoring.high_efficacy) is None:
             return
-        lender = next((n for n in ("non_efficacy", "efficacy") if n in self.scheduled), None)
-        lent = lender in chosen and (lender != "efficacy" or self.plan.group_sequential)
+        schedule = self.plan.step_of("high_efficacy").schedule
+        lent = any(self.plan.step_of(name).schedule is schedule for name in chosen)
         shared = not high.looks and (lent or "high_efficacy" in (rules or ()))
         if (shared or halfway) and "high_efficacy" not in chosen:
             extra, before = self._counted("high_efficacy", week, None), self.held["high_efficacy"]
@@ -137,9 +136,9 @@ class History:
         if halfway:
             self.halfway = self.held["high_efficacy"][-1]
 
-    def course(self, name: str, n_held: int | None = None) -> Held:
+    def course(self, name: str, n_held: int | None = None) -> LooksTaken:
         """The looks held, and after them those that the plan still has."""
-        looks, plan = self.held[name][:n_held], self.plan.rules[name].looks
+        looks, plan = self.held[name][:n_held], self.monitoring.rules[name].looks
         rows = [(look.events, look.progress, look.place) for look in looks]
         if plan and plan.fixed and not (looks and looks[-1].last):
             rest = range(looks[-1].place + 1 if looks else 0, len(plan.fixed))
@@ -148,26 +147,45 @@ class History:
             # The counts to come are not known. Only the last row of the table depends on this one.
             later = 2 * rows[-1][0] + 1 if rows else 1
             rows.append((later, later, len(plan.listed) - 1))
-        return Held(*map(tuple, zip(*rows, strict=True))) if rows else Held((), ())  # type: ignore[arg-type]
+        return LooksTaken(*map(tuple, zip(*rows, strict=True))) if rows else LooksTaken((), ())  # type: ignore[arg-type]
 
     def line(
-        self, name: str, course: Held, cut_short: bool = False, beside: Held | None = None
+        self,
+        name: str,
+        course: LooksTaken,
+        cut_short: bool = False,
+        beside: LooksTaken | None = None,
     ) -> Table:
         """A futility line drawn for a count that follow-up ended short of is not applied."""
-        rule = self.plan.rules[name]
+        step = self.plan.step_of(name)
+        boundary, planned = step.boundary, step.schedule.fixed
         if name != "non_efficacy":
-            return bounds(self.setting, name, course)
-        assert rule.looks
-        if self.setting.futility.spending:
+            return boundary.table(course)
+        if self._spends_beta:
             beside = beside or self.course("efficacy")
             course = course._replace(efficacy=beside)
-        if cut_short and follows_counts(rule) and rule.looks.fixed:
-            whole = (*course.events[:-1], rule.looks.fixed[course.places[-1]])
-            line = bounds(self.setting, name, course._replace(events=whole, progress=whole))
+        if cut_short and boundary.follows_information and planned:
+            whole = (*course.events[:-1], planned[course.places[-1]])
+            line = boundary.table(course._replace(events=whole, progress=whole))
             return Table(
                 {k: v if k == "level" else np.append(v[:-1], np.nan) for k, v in line.items()}
             )
-        return bounds(self.setting, name, course)
+        return boundary.table(course)
+
+    def criterion_looks(self, analysis: Analysis) -> LooksTaken:
+        """Give the efficacy looks with the events of a further criterion's own cohort."""
+        course, scope = self.course("efficacy"), self.scope("efficacy", analysis.cohort)
+        events = []
+        for look in self.held["efficacy"]:
+            split = self.evidence.split(scope, look.week)
+            events.append(sum(split) if split else look.events)
+        while len(events) < len(course.events):  # the looks held do not depend on those to come
+            events.append(2 * max(events, default=0) + 1)
+        return course._replace(events=tuple(events))
+
+    @property
+    def _spends_beta(self) -> bool:
+        return bool(self.monitoring.non_efficacy and self.monitoring.non_efficacy.spending)
 
     def lines(self, name: str) -> Table:
         """A row for each look of the course. Those held are as they were drawn then."""
@@ -183,10 +201,10 @@ class History:
 
     def harm_tests(self) -> Table | None:
         """A row for each event so far; from totals, only for the last. None if it is not known."""
-        rule = self.plan.harm
-        if rule is None or not self.evidence.holds(self.plan.cohort(rule.counted_in)):
+        rule, harm = self.monitoring.harm, self.plan.harm
+        if not (rule and harm and self.evidence.holds(harm.schedule.counted.cohort)):
             return None
-        scope, (last, level) = self.scope("harm", rule.counted_in), harm_plan(self.setting)
+        scope = self.scope("harm", rule.counted_in)
         if isinstance(self.evidence, Rows):
             events = self.evidence.events(scope)
             table = Table(events=events.count, week=events.time)
@@ -194,44 +212,44 @@ class History:
         else:
             control, arm = self.evidence.split(scope, self.evidence.cutoff) or (0, 0)
             table = Table.of(events=[control + arm], week=self.evidence.cutoff, arm_events=arm)
-        tested = table["events"] >= rule.first_event
-        if not self.plan.non_efficacy:
-            tested &= table["events"] <= last
-        elif looks := self.held["non_efficacy"]:
-            tested &= table["week"] <= looks[0].week + TOLERANCE
-        least = harm_bounds(table["events"], self.setting.share, level)
+        futility, never = self.held.get("non_efficacy"), np.full(1, np.inf)
+        first_look = np.full(1, futility[0].week) if futility else never
+        [last] = harm.schedule.last_tested(self.timeline, first_look, never)
+        tested = (table["events"] >= harm.schedule.first) & (table["events"] <= last)
+        least, level = harm.boundary.least_in_arm(table["events"]), harm.boundary.level
         table.update(tested=tested, at_least=least, level=np.full(table.n_rows, level))
         return Table(table, met=tested & (table["arm_events"] >= least))
 
     def first_count(self, name: str) -> int:
         """The count from which a rule's looks run; 0 if the data have not settled it."""
-        rule = self.plan.rules[name]
-        assert rule.looks
-        if isinstance(rule.looks.start, StartRule) and isinstance(self.evidence, Rows):
-            events = self.evidence.events(self.scope(name))
-            first = int(schedule(rule.looks, events, None, np.full(1, np.inf)).first_count[0])
-            return first or (self.held[name][0].events if self.held[name] else 0)
-        return planned_first_look(rule, self.setting.share) or 0
+        schedule = self.plan.step_of(name).schedule
+        assert isinstance(schedule, GivenLooks)
+        first = int(schedule.first_counts(self.timeline)[0])
+        if not first and schedule.looks.start and self.held[name]:
+            return self.held[name][0].events
+        return first
 
     @property
     def halfway_week(self) -> float:
-        stage2 = max(0.0, self.trial.follow_up - self.plan.horizon())
-        return min(self.stage1_end + stage2 / 2, max(self.stage1_end, self.trial.ends_at))
+        """When the look in Stage 2 is due; infinity if there is none, or Stage 1 still runs."""
+        for step in self.plan.steps:
+            if isinstance(step.schedule, HalfwayThroughStage2):
+                return float(step.schedule.place(self.timeline).times[0, 0])
+        return math.inf
 
     def _is_halfway(self, week: float) -> bool:
-        planned = self.plan.high_efficacy and not self.plan.group_sequential and not self.halfway
-        return bool(planned) and week + self.evidence.clock.slack >= self.halfway_week
+        return not self.halfway and week + self.evidence.clock.slack >= self.halfway_week
 
     def _counted(self, name: str, week: float, given: EarlierLook | None) -> Look:
         control, arm = self.evidence.split(self.scope(name), week) or (0, 0)
-        events, looks = given.events if given else control + arm, self.plan.rules[name].looks
+        events, looks = given.events if given else control + arm, self.monitoring.rules[name].looks
         if not (looks and looks.control_events):
             return Look(week, events, events)
         return Look(week, events, given.control_events or 0 if given else control)
 
     def _place(self, name: str, look: Look, final: bool | None) -> bool:
         """Fill in where a look stands in the plan. False if the rule cannot hold it."""
-        looks, before = self.plan.rules[name].looks, self.held[name]
+        looks, before = self.monitoring.rules[name].looks, self.held[name]
         end = self.last_exit if name == "high_efficacy" else self.stage1_end
         ended = look.week + self.evidence.clock.slack >= end
         if looks is None:
@@ -258,8 +276,7 @@ class History:
         if ended or reached == total - 1 or (nearly if final is None else final):
             look.place, look.last = total - 1, True
             return True
-        rule = self.setting.efficacy
-        if rule.sprt or (rule.spending and rule.spending.kind != "given"):  # these allow any look
+        if self.plan.efficacy.allows_extra_looks:
             look.place = int(min(look.place, reached + 1, total - 2))
         return look.place < total - 1
 
@@ -303,8 +320,9 @@ class History:
             advice = f"names {name}, which has no look to hold here. Remove it{cure}."
             raise StudyError([Fault(f"{key}.rules", advice)])
         before = self.held[name][-1].events if self.held[name] else -1
-        spends = name == "non_efficacy" and self.setting.futility.spending and not look.cut_short
-        if look.events < before + bool(spends) and follows_counts(self.plan.rules[name]):
+        spends = name == "non_efficacy" and self._spends_beta and not look.cut_short
+        follows_information = self.plan.step_of(name).boundary.follows_information
+        if look.events < before + bool(spends) and follows_information:
             advice = (
                 f"has no more events than the {name} look before it, so its boundary cannot be "
                 "drawn. Check earlier_looks, or leave that rule out of `rules`."

@@ -1,8 +1,8 @@
 """Conditional and predictive power: the engine applies the rest of the plan to completed trials."""
 
 import math
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -13,13 +13,17 @@ from seqdesign.interim.completion import Completion
 from seqdesign.interim.history import History
 from seqdesign.interim.verdicts import STOPPED, Row, Verdict
 from seqdesign.monitoring import outcomes
-from seqdesign.monitoring.boundaries.kinds import follows_counts
-from seqdesign.monitoring.boundaries.lines import Held
-from seqdesign.monitoring.engine import arm_plans, monitor_arm
-from seqdesign.monitoring.rules import ArmPlan
-from seqdesign.monitoring.schedule import Schedule, counts_at, planned_first_look, schedule
-from seqdesign.spec.looks import Looks
-from seqdesign.table import Array
+from seqdesign.monitoring.engine import monitor_arm
+from seqdesign.monitoring.looks_taken import LooksTaken
+from seqdesign.monitoring.monitored_arm import (
+    MonitoredArm,
+    Timelines,
+    counts_at_looks,
+    distinct_looks,
+)
+from seqdesign.monitoring.plan import Analysis, LookCalendar, Step
+from seqdesign.monitoring.schedules import GivenLooks, PlacedLooks, Schedule
+from seqdesign.table import Array, Table
 from seqdesign.timescale import TOLERANCE
 from seqdesign.trials import Trials
 
@@ -30,95 +34,104 @@ _ENDS = {
 }
 
 
-@dataclass(frozen=True)
-class RestOfPlan(ArmPlan):
+class RestOfPlan(MonitoredArm):
     """The looks that are still to come, with boundaries that allow for those that were held."""
 
-    history: History
+    def __init__(self, trials: Trials, timelines: Timelines, history: History) -> None:
+        timeline = timelines.of(history.arms)
+        timeline.follow_up = history.trial.follow_up  # real follow-up may have run longer
+        super().__init__(trials, history.arms, history.plan, timeline)
+        self.history = history
+        self._owners = {history.plan.step_of(name).schedule: name for name in history.scheduled}
 
-    def _left(self, name: str) -> tuple[Looks, int]:
-        """A rule's schedule without the looks that have been held, and how many those stand for."""
-        looks, held = self.monitoring.rules[name].looks, self.history.held[name]
-        assert looks
-        done = held[-1].place + 1 if held else 0
-        if not looks.listed:
-            return looks, done
-        left = max(1, len(looks.listed) - done)
-        counts = {"control_events" if looks.control_events else "events": looks.counts[-left:]}
-        rest = {"times": looks.times[-left:], "start": None, "every_events": None, "last": None}
-        return looks.model_copy(update=counts | rest), done
+    def _looks_passed(self, name: str) -> int:
+        """Give the number of planned looks that those held stand for."""
+        held = self.history.held[name]
+        return held[-1].place + 1 if held else 0
+
+    def _left(self, schedule: GivenLooks) -> GivenLooks:
+        """Give a schedule without the looks that have been held."""
+        name, looks = self._owners[schedule], schedule.looks
+        passed = self._looks_passed(name)
+        if looks.listed:
+            left = max(1, len(looks.listed) - passed)
+            counts = {"control_events" if looks.control_events else "events": looks.counts[-left:]}
+            rest = {"times": looks.times[-left:], "start": None, "every_events": None, "last": None}
+            return replace(schedule, looks=looks.model_copy(update=counts | rest))
+        if passed and looks.every_events:
+            first = self.history.first_count(name) + passed * looks.every_events
+            first = min(first, looks.last or first)
+            return replace(
+                schedule, looks=looks.model_copy(update={"start": first}), first_count=first
+            )
+        return schedule
 
     @cached_property
-    def schedules(self) -> dict[str, Schedule]:
-        return {name: self._schedule(name) for name, r in self.monitoring.rules.items() if r.looks}
+    def calendar(self) -> LookCalendar:
+        return self.plan.calendar(self.timeline, self._place)
 
-    def _schedule(self, name: str) -> Schedule:
-        history, events, (looks, done) = self.history, self._counted(name), self._left(name)
-        end = self.last_exit if name == "high_efficacy" else self.stage1_end
-        first = planned_first_look(self.monitoring.rules[name], self.setting.share)
-        if done and looks.every_events:
-            first = min(history.first_count(name) + done * looks.every_events, looks.last or 10**9)
-            looks = looks.model_copy(update={"start": first})
-        found = schedule(looks, events, first, end)
-        times = found.times
+    def _place(self, schedule: Schedule) -> PlacedLooks:
+        if not isinstance(schedule, GivenLooks):
+            return schedule.place(self.timeline)
+        history, name, step = self.history, self._owners[schedule], schedule.looks.every_weeks
+        placed = self._left(schedule).place(self.timeline)
+        times, passed = placed.times, self._looks_passed(name)
         if history.finished(name):
-            times = np.full((events.n_trials, 1), np.inf)
-        elif done and looks.every_weeks:
-            last = events.time_of(events.totals[:, None]) + TOLERANCE
-            start = history.held[name][0].week + done * looks.every_weeks
-            due = np.arange(
-                start,
-                last.max(where=np.isfinite(last), initial=start) + TOLERANCE,
-                looks.every_weeks,
-            )
+            times = np.full((self.timeline.n_trials, 1), np.inf)
+        elif passed and step:
+            totals = self.timeline.total(schedule.counted)[:, None]
+            last = self.timeline.time_of(schedule.counted, totals) + TOLERANCE
+            start = history.held[name][0].week + passed * step
+            latest = last.max(where=np.isfinite(last), initial=start)
+            due = np.arange(start, latest + TOLERANCE, step)
             times = np.where(np.isfinite(last) & (due <= last), due, np.inf)
-        return found._replace(times=np.maximum(times, history.evidence.cutoff))
+        return placed._replace(times=np.maximum(times, history.evidence.cutoff))
 
     def harm_times(self) -> Array:
         times, over = super().harm_times(), bool(self.history.held.get("non_efficacy"))
         return np.where(over | (times <= self.history.evidence.cutoff), np.inf, times)
 
-    def _line(self, name: str, times: Array) -> Mapping[str, Array]:
-        rule, history = self.monitoring.rules[name], self.history
-        if name == "high_efficacy" or not rule.looks:
-            return super()._line(name, times)
-        (looks, done), held = self._left(name), history.held[name]
-        total, n_looks = len(rule.looks.listed), times.shape[1]
-        places = [min(done + k, total - 1) if total else 0 for k in range(n_looks)]
-        if not follows_counts(rule):
-            return history.line(name, Held((0,) * n_looks, (0,) * n_looks, tuple(places)))
-        events = self._counted(name)
-        counts = (
-            np.full(times.shape, -1) if history.finished(name) else counts_at(looks, events, times)
-        )
-        split = events.at(events.running_total(events.arm > 0), counts, 0)
-        progress = counts - split if looks.control_events else counts
-        line = {"split": np.where(counts > 0, split, np.nan)}
-        line |= {
-            column: np.full(times.shape, np.nan)
-            for column in history.line(
-                name, history.course(name) if held or looks.fixed else Held((1,), (1,), (0,))
-            )
-        }
-        rows, which = np.unique(np.hstack([counts, progress]), axis=0, return_inverse=True)
-        for position, row in enumerate(rows.tolist()):
-            if not (n := sum(count >= 0 for count in row[:n_looks])):
+    def line(self, step: Step, analysis: Analysis) -> Table:
+        schedule, boundary, history = step.schedule, analysis.boundary, self.history
+        if step.rule == "high_efficacy" or not isinstance(schedule, GivenLooks):
+            return super().line(step, analysis)
+        times, total = self.calendar.looks[step].times, len(schedule.looks.listed)
+        passed, n_looks = self._looks_passed(step.rule), times.shape[1]
+        places = tuple(min(passed + k, total - 1) if total else 0 for k in range(n_looks))
+        if not boundary.follows_information:
+            return boundary.table(LooksTaken((0,) * n_looks, (0,) * n_looks, places))
+
+        is_own, n_held = boundary is step.boundary, len(history.held[step.rule])
+        so_far = history.course(step.rule) if is_own else history.criterion_looks(analysis)
+        left = replace(step, schedule=self._left(schedule))
+        events = progress = np.full(times.shape, -1)
+        if not history.finished(step.rule):
+            events, progress = counts_at_looks(self.timeline, left, analysis, times)
+
+        def table(looks: LooksTaken, cut_short: bool = False) -> Table:
+            return history.line(step.rule, looks, cut_short) if is_own else boundary.table(looks)
+
+        columns = table(so_far if so_far.events else LooksTaken((1,), (1,), (0,)))
+        line = Table({column: np.full(times.shape, np.nan) for column in columns})
+        line["split"] = self.timeline.in_arm(analysis.informed_by, events)
+        floor, planned = max(so_far.events[:n_held], default=0), left.schedule.fixed
+        for to_come, trials in distinct_looks(events, progress, events):
+            if not (n := len(to_come.events)):
                 continue
-            floor = held[-1].events if held else 0
-            course = Held(
-                (*(look.events for look in held), *(max(floor, c) for c in row[:n])),
-                (*(look.progress for look in held), *row[n_looks : n_looks + n]),
-                (*(look.place for look in held), *places[:n]),
+            course = LooksTaken(
+                (*so_far.events[:n_held], *(max(floor, count) for count in to_come.events)),
+                (*so_far.progress[:n_held], *to_come.progress),
+                (*so_far.places[:n_held], *places[:n]),
             )
-            short = bool(looks.fixed) and row[n - 1] < looks.fixed[n - 1]
-            for column, values in history.line(name, course, short).items():
-                line[column][which.ravel() == position, :n] = values[len(held) :]
+            cut_short = bool(planned) and to_come.events[-1] < planned[n - 1]
+            for column, values in table(course, cut_short).items():
+                line[column][trials, :n] = values[n_held:]
         return line
 
 
 def is_open(verdict: Verdict) -> bool:
     """Whether efficacy may still be shown. A crossing for futility does not bind."""
-    plan, history = verdict.plan, verdict.history
+    plan, history = verdict.monitoring, verdict.history
     shown = verdict.crossed("efficacy") or verdict.crossed("high_efficacy")
     over = shown or verdict.outcome in (outcomes.HARM, STOPPED)
     return bool(plan.efficacy) and not over and not history.finished("efficacy")
@@ -126,13 +139,9 @@ def is_open(verdict: Verdict) -> bool:
 
 def ends_of(trials: Trials, verdicts: list[Verdict]) -> Iterator[Array]:
     """For each comparison, its outcome in each completed trial."""
-    by_arms = {verdict.history.arms: verdict.history for verdict in verdicts}
-    for plan in arm_plans(trials, verdicts[0].plan):
-        if history := by_arms.get(plan.arms):
-            planned = history.evidence.records.layout  # type: ignore[union-attr]
-            ends = plan.stage1_end, plan.last_exit
-            rest = RestOfPlan(plan.monitoring, planned, plan.arms, plan.events, *ends, history)
-            yield monitor_arm(trials, rest)[0]["outcome"]
+    timelines = Timelines(trials)
+    for verdict in verdicts:
+        yield monitor_arm(RestOfPlan(trials, timelines, verdict.history))[0]["outcome"]
 
 
 def powers(completion: Completion, verdicts: list[Verdict]) -> list[Row]:
@@ -142,7 +151,7 @@ def powers(completion: Completion, verdicts: list[Verdict]) -> list[Row]:
     data, planned = completion.standing.data, np.array(completion.so_far.layout.ve)
     observed = np.concatenate([[_observed(v)] * len(v.history.arms) for v in verdicts])
     assumed: list[tuple[str, Array | str]] = [("planned", "planned"), ("observed", observed)]
-    assumed.append(("null", np.full(len(planned), going[0].setting.efficacy.ve)))
+    assumed.append(("null", np.full(len(planned), going[0].comparison.efficacy.ve)))
     assumed += [("given", np.full(len(planned), ve)) for ve in data.assumed_ve]
     rows = []
     for kind, ve in (*assumed, ("predictive", "posterior")):
@@ -168,8 +177,8 @@ def powers(completion: Completion, verdicts: list[Verdict]) -> list[Row]:
 
 def _observed(verdict: Verdict) -> float:
     """On the scale of hazards, whatever the plan's estimand, since it multiplies them."""
-    scope = verdict.history.scope("efficacy", verdict.setting.efficacy.cohorts[0])
-    estimand = "rate" if verdict.plan.main_estimand == "rate" else "cox"
-    method = Method(estimand, stratified=verdict.plan.stratified)
+    scope = verdict.history.scope("efficacy", verdict.comparison.efficacy.cohorts[0])
+    estimand = "rate" if verdict.monitoring.main_estimand == "rate" else "cox"
+    method = Method(estimand, stratified=verdict.monitoring.stratified)
     found = verdict.evidence.estimate(scope, method, verdict.evidence.cutoff, 0.025, 0.0)
     return float(found["ve"]) if found else math.nan

@@ -110,7 +110,12 @@ class _Reader:
     def __init__(
         self, scenario: Scenario, data: Data, columns: dict[str, pd.Series], sheet: files.Sheet
     ) -> None:
-        self.plan, self.data, self.columns, self.sheet = scenario.monitoring, data, columns, sheet
+        self.monitoring, self.data, self.columns, self.sheet = (
+            scenario.monitoring,
+            data,
+            columns,
+            sheet,
+        )
         self.layout, self.problems = layout_of(scenario.trial), Problems()
         if scenario.trial.endless:
             # The design's bound on follow-up is too near if cases come more slowly than planned.
@@ -267,7 +272,7 @@ class _Reader:
     def _labels(self, people: Table) -> Table:
         none, columns = np.zeros(people.n_rows, int), self.columns
         found = Table(dropout=none > 0, per_protocol=none, stratum=self._strata(none), kind=none)
-        cohorts = self.plan.cohorts.values()
+        cohorts = self.monitoring.cohorts.values()
         if "dropout" in columns:
             found["dropout"] = self._flag("dropout", True) & ~people["event"]
         if "per_protocol" in columns and any(cohort.missed_dose is not None for cohort in cohorts):
@@ -302,8 +307,8 @@ class _Reader:
         return coded(column, YES_OR_NO, "Write Yes or No.", self.problems, ~blank) == 1
 
     def _strata(self, none: Array) -> Array:
-        selected = any(cohort.stratum for cohort in self.plan.cohorts.values())
-        if "stratum" not in self.columns or not (self.plan.stratified or selected):
+        selected = any(cohort.stratum for cohort in self.monitoring.cohorts.values())
+        if "stratum" not in self.columns or not (self.monitoring.stratified or selected):
             self.layout = replace(self.layout, strata=())
             return none
         column = self.columns["stratum"]

@@ -17,34 +17,19 @@ from seqdesign.interim.power import powers
 from seqdesign.interim.setup import Setup
 from seqdesign.interim.standing import Standing
 from seqdesign.interim.verdicts import Row, Verdict
-from seqdesign.planning.outlook import Outlook, PlannedLooks
-from seqdesign.planning.table import rule_table
+from seqdesign.planning.course import ExpectedCourse
+from seqdesign.planning.split_model import split_model
+from seqdesign.planning.table import boundary_table, error_spent
 from seqdesign.table import Array, Table
 from seqdesign.timescale import TOLERANCE
-
-_PLANNED = ("week", "crossed", "exact")  # columns that only a design has
-
-
-class _AsHeld(Outlook):
-    """Stands for the planned trial where its table of boundaries is made."""
-
-    def __init__(self, setup: Setup, history: History, name: str, analysed: Array) -> None:
-        super().__init__(setup.scenario, history.arms[0])
-        course, rows = history.course(name), np.arange(len(analysed))
-        shown = course._replace(events=course.events[: len(rows)])
-        self.looks = {name: PlannedLooks(rows * np.nan, shown, history.lines(name).take(rows))}
-        self._analysed = analysed
-
-    def analysed_at(self, name: str, cohort: str | None = None) -> Array:
-        return self._analysed
 
 
 class Unblinded:
     def __init__(self, setup: Setup) -> None:
         self.setup, self.data, self.scenario = setup, setup.data, setup.scenario
-        self.plan = self.scenario.monitoring
+        self.monitoring = self.scenario.monitoring
         self.evidence: Evidence = (
-            Rows(Standing(setup.records, self.scenario.trial, self.data))
+            Rows(Standing(setup.records, self.scenario.trial, self.data), self.monitoring.horizon())
             if setup.records
             else Totals(self.scenario, self.data)
         )
@@ -64,7 +49,7 @@ class Unblinded:
         return [
             row
             for arms in dict.fromkeys(groups)
-            for row in estimates.nominal(self.plan, self.evidence, arms, self.name_of(arms))
+            for row in estimates.nominal(self.monitoring, self.evidence, arms, self.name_of(arms))
         ]
 
     @cached_property
@@ -111,12 +96,12 @@ class Unblinded:
 
     @cached_property
     def boundaries(self) -> dict[Verdict, dict[str, Table]]:
-        names = list(reversed(self.plan.rules))
+        names = list(reversed(self.monitoring.rules))
         return {v: {n: t for n in names if (t := self._boundary(v, n))} for v in self.verdicts}
 
     def boundary_rows(self) -> list[Row]:
         return [
-            {"arm": verdict.name} | {c: v[k].item() for c, v in table.items() if c not in _PLANNED}
+            {"arm": verdict.name} | {c: v[k].item() for c, v in table.items()}
             for verdict, tables in self.boundaries.items()
             for table in tables.values()
             for k in range(table.n_rows)
@@ -124,27 +109,44 @@ class Unblinded:
 
     def _boundary(self, verdict: Verdict, name: str) -> Table | None:
         """As in ``seqdesign.boundaries``: at the counts reached, then at those planned."""
-        history, rule, held = verdict.history, self.plan.rules[name], verdict.looks[name]
+        history, rule, held = verdict.history, self.monitoring.rules[name], verdict.looks[name]
         counts = np.array(history.course(name).events, int)
         counts = counts if rule.looks and rule.looks.fixed else counts[: len(held)]
         if not len(counts):
             return None
+        step, line = history.plan.step_of(name), history.lines(name).take(np.arange(len(counts)))
+        analysed = counts
+        if held and step.analyses[0].deciding != step.schedule.counted:
+            seen = np.nan_to_num([r[0]["control_events"] + r[0]["arm_events"] for r in held])
+            later = counts[len(held) :] * seen[-1] / max(1, counts[len(held) - 1])
+            analysed = np.maximum.accumulate(np.append(seen, later)).round().astype(int)
         with np.errstate(all="ignore"):
-            table = rule_table(_AsHeld(self.setup, history, name, counts), name, None, False)
-            if history.scope(name) != history.scope(name, rule.cohorts[0]) and held:
-                seen = np.nan_to_num([r[0]["control_events"] + r[0]["arm_events"] for r in held])
-                later = counts[len(held) :] * seen[-1] / max(1, counts[len(held) - 1])
-                analysed = np.maximum.accumulate(np.append(seen, later)).round().astype(int)
-                spent = table["cumulative"]  # which the counted events decide
-                table = rule_table(_AsHeld(self.setup, history, name, analysed), name, None, False)
-                table["cumulative"] = spent
+            factors = self._variance_factors(verdict, name, counts)
+            table = boundary_table(step, line, counts, analysed, factors)
+            table["cumulative"] = error_spent(verdict.comparison, line, counts)
         return Table(table, held=np.arange(table.n_rows) < len(held))
+
+    def _variance_factors(self, verdict: Verdict, name: str, counts: Array) -> Array:
+        """A ratio of risks has its own variance: as it was found, and later as it is expected."""
+        step, factors = verdict.plan.step_of(name), np.ones(len(counts))
+        analysis = step.analyses[0]
+        if step.boundary.on_counts or not analysis.method.kind.is_cumulative:
+            return factors
+        course = ExpectedCourse(self.scenario, verdict.history.arms[0])
+        weeks = course.means.curve(step.schedule.counted).time_of(counts)
+        found = [verdict.variance_factor(name, look) for look in verdict.history.held[name]]
+        for k, week in enumerate(weeks.tolist()):
+            is_known = k < len(found) and math.isfinite(found[k])
+            factors[k] = (
+                found[k] if is_known else split_model(course, analysis, week).variance_factor
+            )
+        return factors
 
     @cached_property
     def is_count_blind(self) -> bool:
         """Whether one count of all arms' events says all that an earlier look's line must."""
         history = self.verdicts[0].history
-        looks = [self.plan.rules[name].looks for name in history.scheduled]
+        looks = [self.monitoring.rules[name].looks for name in history.scheduled]
         one = len({history.scope(name) for name in history.scheduled}) <= 1
         return len(self.verdicts) == 1 and one and not any(k and k.control_events for k in looks)
 
@@ -170,15 +172,17 @@ class Unblinded:
             first = next(iter(groups.values()))
             first += ["high_efficacy"] * (not any("high_efficacy" in g for g in groups.values()))
         # Where the count alone says which rules were applied, the line leaves them out.
-        looks = [self.plan.rules[name].looks for name in history.scheduled]
+        looks = [self.monitoring.rules[name].looks for name in history.scheduled]
         plain = self.is_count_blind and not self.data.rules and all(k and k.listed for k in looks)
-        plain = plain and (self.plan.group_sequential or not self.plan.high_efficacy)
+        plain = plain and (self.monitoring.group_sequential or not self.monitoring.high_efficacy)
         for names in groups.values():
             held = [look for name in names if (look := history.today(name))]
             entry: Row = {"date": self.data.written_cutoff(), "events": held[0].events}
             if len(self.verdicts) > 1:
                 entry["arm"] = self.data.arms[history.arms[0]]
-            if any((own := self.plan.rules[name].looks) and own.control_events for name in names):
+            if any(
+                (own := self.monitoring.rules[name].looks) and own.control_events for name in names
+            ):
                 entry["control_events"] = min(look.progress for look in held)
             entry |= {} if plain else {"rules": names}
             yield entry | ({} if self.data.final is None else {"final": self.data.final})

@@ -9,11 +9,10 @@ import numpy as np
 from seqdesign.inference.binomial import harm_crossings
 from seqdesign.interim.evidence import Rows
 from seqdesign.interim.history import History, Look
-from seqdesign.monitoring import outcomes
-from seqdesign.monitoring.boundaries.harm import harm_plan
-from seqdesign.monitoring.boundaries.lines import CONDITIONS, crosses
-from seqdesign.monitoring.boundaries.on_counts import nominal_levels
-from seqdesign.monitoring.rules import Analysis, analyses_of
+from seqdesign.monitoring.case_splits import nominal_levels
+from seqdesign.monitoring.conditions import CONDITIONS, crosses
+from seqdesign.monitoring.plan import Analysis, Step
+from seqdesign.monitoring.schedules import HalfwayThroughStage2
 from seqdesign.spec import limits
 from seqdesign.table import Table
 
@@ -28,25 +27,32 @@ class Verdict:
 
     def __init__(self, history: History, name: str) -> None:
         self.history, self.name = history, name
-        self.plan, self.evidence, self.setting = history.plan, history.evidence, history.setting
+        self.monitoring, self.evidence = history.monitoring, history.evidence
+        self.plan, self.comparison = history.plan, history.comparison
 
     @cached_property
     def looks(self) -> dict[str, list[list[Row]]]:
         """By rule, look and analysis. Earlier looks are estimated again from today's data."""
         found: dict[str, list[list[Row]]] = {}
         for name, held in self.history.held.items():
-            line = self.history.lines(name) if held else Table()
+            analyses = self.plan.step_of(name).analyses
+            lines = [self._lines(name, analysis) if held else Table() for analysis in analyses]
             found[name] = [
                 [
-                    self._row(name, k, look, each)
-                    for each in analyses_of(self.plan, name, line.row(k))
+                    self._row(name, k, look, analysis, line.row(k))
+                    for analysis, line in zip(analyses, lines, strict=True)
                 ]
                 for k, look in enumerate(held)
             ]
         return found
 
-    def _row(self, name: str, position: int, look: Look, analysis: Analysis) -> Row:
-        history, line, null_ve = self.history, analysis.line, self.setting.efficacy.ve
+    def _lines(self, name: str, analysis: Analysis) -> Table:
+        if analysis.boundary is self.plan.step_of(name).boundary:
+            return self.history.lines(name)
+        return analysis.boundary.table(self.history.criterion_looks(analysis))
+
+    def _row(self, name: str, position: int, look: Look, analysis: Analysis, line: Row) -> Row:
+        history, null_ve = self.history, self.comparison.efficacy.ve
         scope = history.scope(name, analysis.cohort)
         level, split = float(line["level"]), self.evidence.split(history.scope(name), look.week)
         found = self.evidence.estimate(scope, analysis.method, look.week, level, null_ve)
@@ -54,7 +60,7 @@ class Verdict:
         seen["events"] = seen["control_events"] + seen["arm_events"]
         seen["split"] = split[1] if split and sum(split) else math.nan
         if "at_most" in line:
-            level = float(nominal_levels(self.setting, Table.of(**line), np.array(look.events)))
+            level = float(nominal_levels(self.comparison, Table.of(**line), np.array(look.events)))
         return {
             "rule": name,
             "arm": self.name,
@@ -72,6 +78,15 @@ class Verdict:
             "at_risk": found["at_risk"] if found and math.isfinite(found["at_risk"]) else math.nan,
             **{column: float(line[column]) for column in CONDITIONS if column in line},
         }
+
+    def variance_factor(self, name: str, look: Look) -> float:
+        """Give the variance of a look's first analysis, over the 1/d₀ + 1/d₁ of its split."""
+        analysis = self.plan.step_of(name).analyses[0]
+        scope = self.history.scope(name, analysis.cohort)
+        found = self.evidence.estimate(scope, analysis.method, look.week, 0.025, 0.0)
+        if not (found and found["control_events"] and found["arm_events"]):
+            return math.nan
+        return float(found["variance"] / (1 / found["control_events"] + 1 / found["arm_events"]))
 
     def today(self, name: str) -> list[Row]:
         return self.looks[name][-1] if self.history.today(name) else []
@@ -93,9 +108,9 @@ class Verdict:
         """Today's count and split, if they are past the cases at which harm is tested."""
         if self.harm is None or not self.harm.n_rows or self.harm["met"].any():
             return None
-        assert self.plan.harm
+        assert self.monitoring.harm
         row = self.harm.row(-1)
-        if row["tested"] or row["events"] < self.plan.harm.first_event:
+        if row["tested"] or row["events"] < self.monitoring.harm.first_event:
             return None
         return {**row, "extreme": row["arm_events"] >= row["at_least"]}
 
@@ -104,54 +119,64 @@ class Verdict:
         """A safe arm's chance of crossing at some event that has been tested."""
         assert self.harm is not None and self.plan.harm
         last = min(self.harm["events"][self.harm["tested"]].max(initial=0), limits.EXACT_EVENTS)
-        first, level = self.plan.harm.first_event, harm_plan(self.setting)[1]
-        return sum(harm_crossings(first, int(last), self.setting.share, level).values())
+        first, level = self.plan.harm.schedule.first, self.plan.harm.boundary.level
+        return sum(harm_crossings(first, int(last), self.comparison.share, level).values())
 
     @cached_property
     def outcome(self) -> str:
-        """As ``monitor`` names it, or ``CONTINUE``. The rules apply in the engine's order."""
-        plan, history = self.plan, self.history
-        if history.stopped:
+        """As ``monitor`` names it, or ``CONTINUE``."""
+        if self.history.stopped:
             return STOPPED
-        if self.harm is not None and self.harm["met"].any():
-            return outcomes.HARM
-        if self.crossed("non_efficacy"):
-            return outcomes.NON_EFFICACY_INTERIM
-        single = plan.efficacy is not None and not plan.group_sequential
-        failed = single and history.today("efficacy") is not None and not self.crossed("efficacy")
-        after_stage1 = history.halfway is history.today("high_efficacy")
-        if self.crossed("high_efficacy") and not (failed and after_stage1):
-            return outcomes.HIGH_EFFICACY
-        over = math.isfinite(history.last_exit)
-        if not plan.group_sequential:
-            if failed or (single and self._failed_before()):
-                return outcomes.NON_EFFICACY_FINAL
-            if single and history.finished("efficacy"):
-                waits = not over and not (history.today("efficacy") and not self._has_stage2)
-                return CONTINUE if waits else outcomes.EFFICACY
-            return outcomes.INCONCLUSIVE if over else CONTINUE
-        ended_before = history.finished("efficacy") and not history.today("efficacy")
-        if self.crossed("efficacy") or (ended_before and self.crossed_before("efficacy")):
-            return outcomes.EFFICACY
-        done = history.finished("efficacy") and not any(
-            map(self._has_looks_left, history.scheduled)
-        )
-        return outcomes.INCONCLUSIVE if done else CONTINUE
+        harm = np.full(1, np.inf)
+        if self.harm is not None:
+            harm[0] = self.harm["week"].min(where=self.harm["met"], initial=np.inf)
+        stops = [np.full(1, self._stop_time(step)) for step in self.plan.steps]
+        end = np.full(1, self.evidence.cutoff if self._is_over else np.inf)
+        decision = self.plan.decide(harm, stops, end)
+        return str(decision.outcome[0]) if np.isfinite(decision.time[0]) else CONTINUE
+
+    def _stop_time(self, step: Step) -> float:
+        """Give the week at which a step stops the arm, or infinity.
+
+        An arm that went on after an earlier look was not stopped by it, unless it was the last.
+        """
+        history, name = self.history, step.rule
+        looks = list(zip(history.held[name], self.looks[name], strict=True))
+        if name == "high_efficacy":
+            in_stage2 = isinstance(step.schedule, HalfwayThroughStage2)
+            looks = [(look, rows) for look, rows in looks if (look is history.halfway) == in_stage2]
+        if not (name == "efficacy" and history.finished(name) and not history.today(name)):
+            looks = [(look, rows) for look, rows in looks if look is history.today(name)]
+        for look, rows in looks:
+            verdicts = [row["met"] for row in rows]
+            if None not in verdicts and step.stops(np.array(all(verdicts))):
+                return look.week
+        return math.inf
+
+    @property
+    def _is_over(self) -> bool:
+        """Whether an arm that nothing has stopped is now decided."""
+        history = self.history
+        if self.plan.ends_at_last_look:
+            looks_left = any(map(self._has_looks_left, history.scheduled))
+            return history.finished("efficacy") and not looks_left
+        follow_up_is_over = math.isfinite(history.last_exit)
+        if not self.monitoring.efficacy:
+            return follow_up_is_over
+        ends_today = history.today("efficacy") is not None and not self._has_stage2
+        return history.finished("efficacy") and (follow_up_is_over or ends_today)
 
     @property
     def _has_stage2(self) -> bool:
-        return self.plan.horizon() < self.history.trial.follow_up
-
-    def _failed_before(self) -> bool:
-        return any(row["met"] is False for rows in self.looks["efficacy"] for row in rows)
+        return self.monitoring.horizon() < self.history.trial.follow_up
 
     def _has_looks_left(self, name: str) -> bool:
-        history, looks = self.history, self.plan.rules[name].looks
+        history, looks = self.history, self.monitoring.rules[name].looks
         end = history.last_exit if name == "high_efficacy" else history.stage1_end
         if history.finished(name) or math.isfinite(end):
             return False
         same = history.scope(name) == history.scope("efficacy")
-        planned = self.setting.planned
+        planned = self.comparison.planned
         return not (same and looks and looks.fixed and planned and looks.fixed[-1] <= planned[-1])
 
     @property

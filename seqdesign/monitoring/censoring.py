@@ -27,7 +27,8 @@ def censor(trials: Trials, outcomes: Outcomes) -> Trials:
     if not np.array_equal(arms["trial"], np.repeat(trials.numbers, n_active)):
         raise ValueError("These outcomes come from other trials. Pass monitor(trials, ...).")
     closing = closing_times(trials, arms, outcomes.stage1)
-    return close(trials, closing, outcomes.stage1, outcomes.min_at_risk, outcomes.stratified)
+    options = outcomes.min_at_risk, outcomes.stratified, outcomes.final_estimand
+    return close(trials, closing, outcomes.stage1, *options)
 
 
 def closing_times(trials: Trials, arms: Table, stage1: float | None) -> Table:
@@ -72,6 +73,7 @@ def close(
     stage1: float | None,
     min_at_risk: int = 0,
     stratified: bool = False,
+    final_estimand: str = "cuminc",
 ) -> Trials:
     """Apply the rows of ``closing_times`` that belong to these trials."""
     until = [closing[name].reshape(len(trials), -1).copy() for name in _UNTIL]
@@ -84,7 +86,13 @@ def close(
         kept |= {name: getattr(trials, name)[entered] for name in trials.layout.labels}
     if "kind" in kept:
         kept["kind"] *= kept["event"]
-    layout = replace(trials.layout, stage1=stage1, min_at_risk=min_at_risk, stratified=stratified)
+    layout = replace(
+        trials.layout,
+        stage1=stage1,
+        min_at_risk=min_at_risk,
+        stratified=stratified,
+        final_estimand=final_estimand,
+    )
     harmed = closing["harm"].reshape(len(trials), -1) if "harm" in closing else None
     return Trials(layout, trials.first, offsets, **kept, harmed=harmed)
 

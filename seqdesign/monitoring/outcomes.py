@@ -25,9 +25,10 @@ class Outcomes:
 
     arms: Table  # in order of trial, then arm
     estimates: Table  # every estimate at every look that was held
-    stage1: float | None  # these three go on to the analyses of the censored data
+    stage1: float | None  # these four go on to the analyses of the censored data
     min_at_risk: int = 0
     stratified: bool = False
+    final_estimand: str = "cuminc"
 
     def __repr__(self) -> str:
         n_trials, n_arms = self.by_trial("arm").shape

@@ -7,7 +7,7 @@ import sys
 from collections.abc import Iterable
 from pathlib import Path
 
-from seqdesign.pipeline import resources
+from seqdesign.pipeline import audit_memory, resources
 from seqdesign.pipeline.plan import Plan
 from seqdesign.pipeline.products import LAST_RUN
 from seqdesign.spec.faults import Fault, StudyError
@@ -20,13 +20,18 @@ def warn(cautions: Iterable[str]) -> None:
         print(f"Warning: {caution}", file=sys.stderr)
 
 
-def check_study(study: Study, source: str | os.PathLike[str] | None) -> None:
-    """Print its cautions. An adaptive study's code is run, to check it."""
+def check_study(study: Study, source: str | os.PathLike[str] | None, folder: Path) -> None:
+    """Print its cautions. An adaptive study's code is run, to check it.
+
+    ``folder`` is that of its results.
+    """
     if study.is_adaptive:
         from seqdesign.adaptive.loading import check_designs
 
         if faults := check_designs(study):
             raise StudyError(faults, str(source or ""))
+    else:
+        audit_memory.recall(study, folder)
     warn(study.cautions())
 
 

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from seqdesign.pipeline import checks
+from seqdesign.pipeline import audit_memory, checks
 from seqdesign.pipeline.locking import hold_cache
 from seqdesign.pipeline.manifest import stage_keys
 from seqdesign.pipeline.plan import Plan
@@ -43,7 +43,10 @@ def prepare(workflow: Any, plan: Plan, products: Products, keys: dict[str, str])
     if (faults := checks.lack_of_room(plan)) and writes:
         raise StudyError(faults, str(products.source or ""))
     checks.warn(map(str, faults))
-    checks.check_study(plan.study, products.source)  # after the refusal, since it may be slow
+    # This comes after the refusal, since it may be slow.
+    checks.check_study(plan.study, products.source, products.folder)
+    if writes and not plan.study.is_adaptive:
+        audit_memory.remember(plan.study, products.folder)
 
     # Snakemake trusts a file that exists. Forcing those that we cannot has it do the rest.
     untrusted = [*_damaged(plan), *_outdated(plan, products, keys)]

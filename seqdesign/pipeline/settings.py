@@ -109,7 +109,9 @@ def _nested(values: Mapping[str, Any]) -> dict[str, Any]:
     nested: dict[str, Any] = {}
     for key, value in values.items():
         # The keys of the grid are dotted themselves.
-        *parents, last = str(key).split(".", 1 if str(key).startswith("grid.") else -1)
+        *parents, last = str(key).split(
+            ".", 1 if str(key).startswith(("grid.", "labels.", "grid_units.")) else -1
+        )
         section = nested
         for part in parents:
             inner = section.get(part, {})

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from seqdesign.characteristics.measures import event_timing
+from seqdesign.monitoring.cohorts import final_estimand_of
 from seqdesign.spec.faults import plain
 from seqdesign.spec.scenario import AdaptiveScenario, Scenario
 from seqdesign.store.cache import Entry
@@ -28,7 +29,11 @@ def stage_entries(
     monitoring, analyses = scenario.monitoring, scenario.analyses
     add("simulate", (), {"trial": plain(scenario.trial), "seed": scenario.seed})
     add("monitor", ("simulate",), {"monitoring": plain(monitoring)})
-    analysis = {"min_at_risk": monitoring.min_at_risk or 0, "stratified": monitoring.stratified}
+    analysis = {
+        "min_at_risk": monitoring.min_at_risk or 0,
+        "stratified": monitoring.stratified,
+        "final_estimand": final_estimand_of(monitoring),
+    }
     monitored, at_looks = ("simulate", "monitor"), monitoring.group_sequential
     add("censor", monitored, {"stage1": monitoring.stage1, "at_looks": at_looks, **analysis})
     if analyses.power and analyses.power.needs_trials(monitoring):

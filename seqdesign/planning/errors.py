@@ -1,229 +1,269 @@
-"""The errors that a plan really makes: false efficacy, and stopping a safe arm for harm."""
+"""The errors that a plan really makes, each at its own null: by calculation, or by simulation."""
 
+import json
 import math
-from functools import lru_cache
-from typing import Any, NamedTuple
+from abc import ABC, abstractmethod
+from dataclasses import replace
+from functools import cached_property
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from seqdesign.characteristics.montecarlo import proportion
-from seqdesign.inference.binomial import active_share, harm_crossings
+from seqdesign.characteristics.power import rests_on_few
+from seqdesign.inference.binomial import active_share
+from seqdesign.inference.estimands import ESTIMANDS
 from seqdesign.inference.intersections import dunnett
-from seqdesign.monitoring.boundaries.harm import harm_plan
-from seqdesign.monitoring.boundaries.kinds import bounds
-from seqdesign.monitoring.boundaries.lines import Held
-from seqdesign.monitoring.engine import monitor
-from seqdesign.monitoring.outcomes import ANY_EFFICACY, HIGH_EFFICACY
-from seqdesign.planning.chances import Course, courses_of, crossing_chances, imbalance_of
-from seqdesign.planning.outlook import Outlook
-from seqdesign.planning.sampling import sample
-from seqdesign.spec import limits
-from seqdesign.spec.faults import StudyError, plain
-from seqdesign.spec.scenario import Scenario
+from seqdesign.inference.spending import complete_plan
+from seqdesign.monitoring.engine import monitor_arm
+from seqdesign.monitoring.looks_taken import LooksTaken
+from seqdesign.monitoring.monitored_arm import MonitoredArm
+from seqdesign.monitoring.outcomes import ANY_EFFICACY, HARM, HIGH_EFFICACY
+from seqdesign.monitoring.plan import Analysis, MonitoringPlan
+from seqdesign.monitoring.schedules import HalfwayThroughStage2
+from seqdesign.planning.chances import RELIABLE, calculated_chances, harm_chance
+from seqdesign.planning.course import NULL_TOLERANCE, ExpectedCourse
+from seqdesign.planning.expected_timeline import ExpectedTimeline
+from seqdesign.planning.nulls import ArmDesign
+from seqdesign.planning.rough import rough_chances
+from seqdesign.planning.sampling import OWN_SEED, affordable_trials, monitored, sample
+from seqdesign.planning.split_model import SplitModels
+from seqdesign.spec.faults import plain
+from seqdesign.spec.respelled import one_sided
 from seqdesign.table import Array, Table
+from seqdesign.trials import Trials
 
 TOLERATED = 1.2  # a large-sample test is never exact, so its error may be off by a fifth
-_ROUNDS = 3
-_SEED = 2**62  # of its own, so that the audit is a second opinion on a study's trials
-_PATHS, _COUNTS = 32, 100_000  # the more events there are, the less their number matters
-_TRIALS, _ROWS = 10_000, 40_000_000  # an event costs about as much as five rows
+_SAFE = 1.15  # a calculated error that is surely below this multiple needs no simulation
+_CLOSE = 0.1  # of a case split's calculated error; with no more doubt, it needs none either
+_ALIKE = 0.001  # an error this near the one at the planned ratio at risk is given as that
+_NEGLIGIBLE = 2e-4
+_ROUNDS = 6  # of half the affordable trials each
+_ENOUGH_AT_RISK = 10  # with a min_at_risk of so many, one event cannot carry high efficacy
+_PATHS = 31  # an error depends little on the number of events
 
 
 class Error(NamedTuple):
     chance: float
-    method: str  # "exact", "calculated" or "simulated"
+    method: str  # "exact", "calculated", "simulated", or "bound" if it is only known to be no more
     mc_se: float = 0.0
     by_high_efficacy: float = 0.0  # the part that comes from that rule
+    # Under the whole plan: the chance of high efficacy on a nearly empty risk set, and its error.
+    on_few_at_risk: tuple[float, float] = (0.0, 0.0)
 
 
-def uniform(scenario: Scenario, ve: float) -> dict[str, Any]:
-    """The scenario as plain data, with this VE in every arm, at all times and for all cases."""
-    data = plain(scenario)
-    trial = data["trial"]
-    for key in ("ratio", "ve_profile"):
-        trial.pop(key, None)
-    for part in (*trial.get("strata", {}).values(), *trial.get("case_kinds", {}).values()):
-        part.pop("ve", None)
-    trial["ve"] = [ve] * len(scenario.trial.ve)
-    return {"trial": trial, "monitoring": data["monitoring"]}
+class NullCase(ABC):
+    """A design in which one of the plan's claims is just false, and the error that it states."""
+
+    kind: ClassVar[str]
+
+    def __init__(self, course: ExpectedCourse, stated: float) -> None:
+        self.course, self.stated = course, stated
+
+    @cached_property
+    def key(self) -> str:
+        """Equal for cases that have the same error."""
+        design = plain(self.course.trial), self.course.comparison.identity
+        return json.dumps([self.kind, self.stated, *design], sort_keys=True)
+
+    @cached_property
+    def calculated(self) -> Error | None:
+        """The error, if calculation settles whether it is above the stated one."""
+        return self._calculate()
+
+    @abstractmethod
+    def _calculate(self) -> Error | None: ...
+
+    def _plan(self) -> MonitoringPlan:
+        """Futility never binds, so it is left out, and so is harm."""
+        return self.course.plan.without("harm", "non_efficacy")
+
+    def _errs(self, outcomes: Array) -> Array:
+        return np.isin(outcomes, ANY_EFFICACY)
+
+    def _ends(self, arm: MonitoredArm) -> Table:
+        return Table(outcome=monitor_arm(arm)[0]["outcome"])
+
+    def simulate(self) -> Error:
+        """Simulate until it is clear on which side of what is tolerated the error lies."""
+        course, plan, limit = self.course, self._plan(), TOLERATED * self.stated
+
+        def ends_of(trials: Trials) -> Table:
+            return self._ends(monitored(course, trials, plan))
+
+        parts, size = [], affordable_trials(course) // 2
+        for first in range(0, _ROUNDS * size, size):
+            parts.append(sample(course.trial, OWN_SEED, range(first, first + size), ends_of))
+            ends = Table.stack(parts)
+            wrong = proportion(self._errs(ends["outcome"]))
+            error_at_limit = math.sqrt(limit * (1 - limit) / wrong.n_trials)
+            if self._is_settled((wrong.estimate - limit) / error_at_limit, ends, len(parts)):
+                break
+        high = float(np.mean(ends["outcome"] == HIGH_EFFICACY))
+        few = proportion(ends.get("on_few", np.zeros(1, bool)))
+        return Error(wrong.estimate, "simulated", wrong.mc_se, high, (few.estimate, few.mc_se))
+
+    def _is_settled(self, excess: float, ends: Table, rounds: int) -> bool:
+        """``excess`` is in standard errors. An error that will be quoted gets more trials."""
+        return excess < -2 or (excess > 2 and rounds > 1)
 
 
-def safe_outlook(scenario: Scenario, arm: int = 1) -> Outlook:
-    """The design with no effect in any arm."""
-    return Outlook(Scenario.parse(uniform(scenario, 0.0)), arm)
+class FalseEfficacy(NullCase):
+    """Success, by the efficacy rule or by high efficacy, when VE is at the efficacy rule's null."""
+
+    kind = "efficacy"
+
+    @classmethod
+    def of(cls, design: ArmDesign) -> "FalseEfficacy | None":
+        """Give None if the plan cannot succeed, or if the trial cannot be at its null."""
+        plan, comparison = design.plan, design.plan.comparison
+        if not (plan.monitoring.efficacy or plan.monitoring.high_efficacy):
+            return None
+        rule = comparison.efficacy
+        cohort = rule.counted if plan.efficacy.on_counts else rule.cohorts[0]
+        course = design.at_null(cohort, rule.ve)
+        return cls(course, comparison.alpha) if course else None
+
+    @property
+    def may_stop_on_few(self) -> bool:
+        """Whether high efficacy is judged on a risk while few have been followed for long."""
+        steps = self.course.plan.steps_of("high_efficacy")
+        methods = [step.analyses[0].method for step in steps]
+        return any(m.kind.is_cumulative and m.min_at_risk < _ENOUGH_AT_RISK for m in methods)
+
+    def _calculate(self) -> Error | None:
+        if self.may_stop_on_few:
+            return None
+        course, whole = self.course, self._plan()
+        plan = self._simplified(whole)
+        found = calculated_chances(course, plan, ExpectedTimeline(course.means, _PATHS), _ALIKE)
+        if found is None or found.doubt > RELIABLE:
+            return None
+        chance = found.success
+        if any(len(step.analyses) > 1 for step in whole.steps):
+            return Error(chance, "bound") if chance + found.doubt <= _SAFE * self.stated else None
+        on_counts = all(step.boundary.on_counts for step in plan.steps)
+        is_close = on_counts and found.doubt <= _CLOSE * chance
+        if not (is_close or chance + found.doubt <= _SAFE * self.stated):
+            return None
+        is_exact = found.is_exact and found.doubt <= math.sqrt(chance * (1 - chance) / 10_000)
+        high = sum(found.stops[step].sum() for step in plan.steps_of("high_efficacy"))
+        return Error(chance, "exact" if is_exact else "calculated", 0.0, float(high))
+
+    def _simplified(self, plan: MonitoringPlan) -> MonitoringPlan:
+        """Leave out what cannot raise the error, so that the recursion can follow the rest."""
+        course, steps = self.course, plan.steps
+        if course.monitoring.efficacy and plan.steps_of("high_efficacy"):
+            # An arm that reaches Stage 2 succeeds anyway.
+            steps = tuple(s for s in steps if not isinstance(s.schedule, HalfwayThroughStage2))
+            if self._high_efficacy_is_negligible():
+                steps = tuple(step for step in steps if step.rule != "high_efficacy")
+        # Every further analysis that must be crossed makes success less likely.
+        return replace(plan, steps=tuple(replace(s, analyses=s.analyses[:1]) for s in steps))
+
+    def _high_efficacy_is_negligible(self) -> bool:
+        course = self.course
+        step, looks = course.plan.step_of("high_efficacy"), course.looks["high_efficacy"]
+        if not math.isfinite(SplitModels(course, step.analyses[0], looks.weeks).spread_error):
+            return False
+        tables = (course.risk_table(step.analyses[0].analysed, t) for t in looks.weeks[[0, -1]])
+        lowest = min(map(ESTIMANDS["cox"].limiting_ratio, tables))
+        share = active_share(course.comparison.share, 1 - min(lowest, 1e6))
+        return rough_chances(course, share, ["high_efficacy"]).stopped < _NEGLIGIBLE
+
+    def _ends(self, arm: MonitoredArm) -> Table:
+        if not self.may_stop_on_few:
+            return super()._ends(arm)
+        ends, plan = monitor_arm(arm)[0], self.course.plan
+        found = Table(outcome=ends["outcome"], on_few=np.zeros(ends.n_rows, bool))
+        if (ends["outcome"] == HIGH_EFFICACY).any():  # or else there is none under the whole plan
+            ends = monitor_arm(MonitoredArm(arm.trials, arm.arms, plan, arm.timeline))[0]
+            few = rests_on_few(ends["at_risk"], self.course.trial.sizes, arm.arms)
+            found["on_few"] = (ends["outcome"] == HIGH_EFFICACY) & few
+        return found
+
+    def _is_settled(self, excess: float, ends: Table, rounds: int) -> bool:
+        seeks_rare_stop = self.may_stop_on_few and rounds < 2 and ends["on_few"].sum() < 3
+        return super()._is_settled(excess, ends, rounds) and not seeks_rare_stop
 
 
-def at_null(scenario: Scenario, arm: int = 1) -> Outlook:
-    """The design with a constant VE at which the true estimand is the efficacy rule's null."""
-    rule = scenario.monitoring.efficacy
-    null = ve = rule.ve if rule else 0.0
-    for _ in range(8):
-        outlook = Outlook(Scenario.parse(uniform(scenario, ve)), arm)
-        found = outlook.true_ve() if 0 != null < 1 else null
-        if not abs(found - null) > 2e-4 or found >= 1:
-            break
-        ve = 1 - (1 - ve) * (1 - null) / (1 - found)
-    return outlook
+class FalseHarm(NullCase):
+    """A stop for harm, when the arm has no effect on the events that the rule counts."""
+
+    kind = "harm"
+
+    @classmethod
+    def of(cls, design: ArmDesign) -> "FalseHarm | None":
+        rule = design.plan.monitoring.harm
+        course = design.at_null(rule.counted_in, 0.0, "harm") if rule else None
+        return cls(course, rule.alpha) if rule and course else None
+
+    def as_drawn(self) -> float:
+        """Calculate the error as it would be if those at risk stayed in the planned ratio."""
+        return harm_chance(self.course, self.course.calendar.last_harm_test, as_planned=True).chance
+
+    def _calculate(self) -> Error | None:
+        found = harm_chance(self.course, self.course.calendar.last_harm_test)
+        if found.doubt <= min(RELIABLE, _CLOSE * max(found.chance, self.stated)):
+            return Error(found.chance, "calculated")
+        # That each participant has one event at most narrows the split, which lowers the error.
+        return Error(found.chance, "bound") if found.chance <= self.stated else None
+
+    def _plan(self) -> MonitoringPlan:
+        return self.course.plan
+
+    def _errs(self, outcomes: Array) -> Array:
+        return outcomes == HARM
 
 
-def false_efficacy(null: Outlook) -> Error:
-    """By calculation. Futility never binds, so it is left out, and so is harm."""
-    setting, rule = null.setting, null.setting.efficacy
-    courses = {name: c for name, c in courses_of(null).items() if name != "non_efficacy"}
-    shares: list[Array | float] = [active_share(setting.share, rule.ve)]
-    on_counts, imbalance = null.plan.on_counts(rule), imbalance_of(null)
-    if on_counts:  # which takes no account of one group being used up faster
-        shares.append(null.event_shares(null.analysed, max(1, int(courses["efficacy"].events[-1]))))
-    work = sum(int(course.events.sum()) for course in courses.values())
-    runs = _efficacy_courses(null, min(_PATHS, 1 + _COUNTS // (1 + work)))
-    found = [
-        [crossing_chances(setting, courses | run, share, imbalance) for run in runs]
-        for share in shares
-    ]
-    totals = [np.mean([sum(c.sum() for c in run.values()) for run in each]) for each in found]
-    drifts = totals[-1] > 1.05 * totals[0]
-    high = (
-        np.mean([run["high_efficacy"].sum() for run in found[0]])
-        if "high_efficacy" in courses
-        else 0
-    )
-    exact = on_counts and runs == [{}] and len(courses) == 1 and not drifts and not rule.also
-    exact = exact and rule.min_ve is None
-    return Error(
-        float(totals[-1 if drifts else 0]), "exact" if exact else "calculated", 0.0, float(high)
-    )
+class FalseCriterion(NullCase):
+    """Success when a further criterion is at its null, and the other cohorts are as written."""
 
+    kind = "also"
 
-def _efficacy_courses(null: Outlook, n_runs: int) -> list[dict[str, Course]]:
-    """Runs of the efficacy looks as chance may place them; one empty run if the plan decides."""
-    rule, plan = null.setting.efficacy, null.plan
-    looks = rule.looks
-    cohort = rule.counted
-    if not plan.efficacy or (
-        looks and looks.fixed and null.chance_of_reaching(looks.fixed[-1], cohort) > 0.99
-    ):
-        return [{}]
-    dates = np.array([null.end()])
-    if looks and not looks.fixed:
-        own = null.looks["efficacy"].weeks if looks.control_events else np.array(looks.times)
-        dates = np.append(own[own < null.end()], null.end())
-    means = np.maximum.accumulate(null.events(cohort, dates)) / null.participants
-    cells = np.diff(np.minimum(means, 1), prepend=0, append=1)
-    by_date = (
-        np.random.default_rng(_SEED).multinomial(null.participants, cells, n_runs).cumsum(axis=1)
-    )
-    part = null.events(null.analysed) / null.events(cohort) if means[-1] else 1.0
-    runs = []
-    for reached in by_date[:, :-1]:
-        events = _counts_held(null, reached)
-        progress = looks.control_events[: len(events)] if looks else ()
-        line = bounds(null.setting, "efficacy", Held(events, progress or events))
-        runs.append({"efficacy": Course(np.round(np.multiply(events, part)).astype(int), line)})
-    return runs
+    def __init__(self, course: ExpectedCourse, position: int) -> None:
+        self.criterion, self.position = course.comparison.efficacy.also[position], position
+        super().__init__(course, one_sided(self.criterion.confidence))
 
+    @classmethod
+    def of(cls, design: ArmDesign, position: int) -> "FalseCriterion | None":
+        criterion = design.plan.comparison.efficacy.also[position]
+        if criterion.ve is None:
+            return None
+        course = design.at_null(criterion.cohort, criterion.ve, alone=True)
+        return cls(course, position) if course else None
 
-def _counts_held(null: Outlook, by_date: Array) -> tuple[int, ...]:
-    """The counts at the looks, given those at the dates that fall in follow-up and at its end."""
-    looks, total = null.setting.efficacy.looks, int(by_date[-1])
-    if looks is None:
-        return (total,)
-    if not looks.counts or looks.control_events:
-        return tuple(by_date[: len(looks.listed)].tolist())
-    counts = np.array(looks.counts)
-    if looks.whichever:
-        dated = np.append(by_date, [total] * len(counts))[: len(looks.times)]
-        choose = np.minimum if looks.whichever == "first" else np.maximum
-        counts[-len(dated) :] = choose(counts[-len(dated) :], dated)
-    last = min(total, int(counts[-1]))
-    return (*(n for n in counts[:-1].tolist() if n < last), last)
+    @property
+    def analysis(self) -> Analysis:
+        n_criteria = len(self.course.comparison.efficacy.also)
+        return self.course.plan.step_of("efficacy").analyses[self.position - n_criteria]
 
+    def as_drawn(self) -> float:
+        """Calculate its chance of being met at some look, if its test is as good as its level."""
+        course, analysis = self.course, self.analysis
+        looks = course.looks["efficacy"]
+        expected = course.means.curve(analysis.analysed).count_by(looks.weeks)
+        events = tuple(np.round(expected).astype(int).tolist())
+        levels = analysis.boundary.table(LooksTaken(events, looks.taken.progress))["level"]
+        return float(complete_plan(events, levels.tolist(), [math.nan] * len(events))[1][-1])
 
-def is_trusted(null: Outlook) -> bool:
-    """Whether the estimate follows the split of the events closely enough to calculate with."""
-    plan, rule, trial = null.plan, null.setting.efficacy, null.scenario.trial
-    if rule.looks and rule.looks.control_events:
-        return False
-    if plan.on_counts(rule):
-        return True
-    lost = null.expected.lost(null.both, null.last_week, **null.window(null.analysed))
-    if rule.ve and trial.visits and lost > 0.1:  # ties are then heavy enough to bias the estimate
-        return False
-    if plan.main_estimand != "cuminc":
-        return lost < 0.25 or null.events(null.analysed, null.last_week) > 200
-    high = plan.high_efficacy
-    near = high and 1 - high.ve > (1 - rule.ve) / 2
-    # The average event comes halfway through the losses, or sooner.
-    left = 1 - 2.2 * null.expected.lost(null.both, horizon=null.horizon)
-    thinned = left < 0.5 and left * min(trial.sizes) < 100
-    return not (plan.group_sequential or trial.end or near or thinned)
-
-
-def simulated_false_efficacy(null: Outlook) -> Error:
-    """As ``false_efficacy``, in a few seconds however large the trial."""
-    return _simulated(null.scenario.model_dump_json(by_alias=True), null.arms[0])
-
-
-@lru_cache(maxsize=64)
-def _simulated(design: str, arm: int) -> Error:
-    null = _smaller(Outlook(Scenario.model_validate_json(design), arm))
-    plan = null.plan.model_copy(update={"harm": None})
-    if plan.non_efficacy and plan.high_efficacy and not plan.high_efficacy.looks:
-        high = plan.high_efficacy.model_copy(update={"looks": plan.non_efficacy.looks})
-        plan = plan.model_copy(update={"high_efficacy": high})
-    plan, trial = plan.model_copy(update={"non_efficacy": None}), null.scenario.trial
-    n_trials = max(20, min(_TRIALS, _ROWS // round(sum(trial.sizes) + 5 * null.events("all"))))
-    limit, outcomes = TOLERATED * null.setting.alpha, np.zeros(0, str)
-    for first in range(0, _ROUNDS * n_trials, n_trials):
-        more = sample(
-            trial,
-            _SEED,
-            range(first, first + n_trials),
-            lambda trials: _of(monitor(trials, plan).arms, arm),
+    def _calculate(self) -> Error | None:
+        models = SplitModels(self.course, self.analysis, self.course.looks["efficacy"].weeks)
+        is_plain = self.analysis.method.test != "score" and models.spread_error <= _CLOSE / 2
+        first_look = self.course.looks["efficacy"].weeks[0]
+        early_ve = self.course.true_ve(cohort=self.criterion.cohort, week=first_look)
+        steady = not early_ve > (self.criterion.ve or 0.0) + NULL_TOLERANCE
+        drawn = self.as_drawn()
+        return (
+            Error(drawn, "bound") if is_plain and steady and drawn <= 1.01 * self.stated else None
         )
-        outcomes = np.append(outcomes, more["outcome"])
-        wrong = proportion(np.isin(outcomes, ANY_EFFICACY))
-        if abs(wrong.estimate - limit) > 1.5 * wrong.mc_se:  # or else it is too close to call
-            break
-    by_high_efficacy = float(np.mean(outcomes == HIGH_EFFICACY))
-    return Error(wrong.estimate, "simulated", wrong.mc_se, by_high_efficacy)
+
+    def _plan(self) -> MonitoringPlan:
+        """High efficacy makes no claim about this cohort, so it is left out too."""
+        return self.course.plan.without("harm", "non_efficacy", "high_efficacy")
 
 
-def _of(arms: Table, arm: int) -> Table:
-    return Table(outcome=arms["outcome"][arms["arm"] == arm])
-
-
-def _smaller(null: Outlook) -> Outlook:
-    """Fewer people at a higher incidence give the same events, while the events stay rare."""
-    trial, events = null.scenario.trial, null.events("all", null.last_week)
-    factor = math.floor(min(sum(trial.sizes) / 2000, 0.1 * null.participants / max(events, 1)))
-    if factor < 2:
-        return null
-    data = plain(null.scenario)
-    control, *arms = (max(1, round(size / factor)) for size in trial.sizes)
-    data["trial"] |= {"control_size": control, "arm_size": arms}
-    profile = data["trial"]["incidence_profile"]
-    profile["multipliers"] = [factor * value for value in profile["multipliers"]]
-    if null.plan.min_at_risk:
-        data["monitoring"]["min_at_risk"] = max(1, round(null.plan.min_at_risk / factor))
-    try:
-        return at_null(Scenario.parse(data), null.arms[0])
-    except StudyError:  # a short season would have a weekly risk above 1
-        return null
-
-
-def false_harm(safe: Outlook, as_planned: bool = False) -> float:
-    """The chance that a safe arm is stopped, over the events that are really tested.
-
-    Unless ``as_planned``, it allows for the arms' dropout and for the blocks' true allocation.
-    """
-    harm = safe.plan.harm
-    assert harm
-    last, level = min(safe.harm_tested_to, limits.EXACT_EVENTS), harm_plan(safe.setting)[1]
-    truth = None if as_planned else safe.event_shares(harm.counted_in, last)
-    return sum(harm_crossings(harm.first_event, last, safe.setting.share, level, truth).values())
-
-
-def familywise(null: Outlook, error: float) -> float:
-    """For arms like this one, whose tests are correlated through the control (Dunnett, 1955)."""
-    n_tests, share = len(null.plan.comparisons(len(null.scenario.trial.ve))), null.setting.share
+def familywise(course: ExpectedCourse, error: float, n_tests: int) -> float:
+    """Calculate it for arms like this one, whose tests share the control (Dunnett, 1955)."""
+    share = course.comparison.share
     return dunnett([error] * n_tests, [share / (1 - share)] * n_tests)

@@ -9,6 +9,7 @@ from scipy.special import bdtrc
 from seqdesign.adaptive.design import Design
 from seqdesign.adaptive.loading import design_of
 from seqdesign.adaptive.summary import INFINITE
+from seqdesign.naming import in_unit, label_of, title_of
 from seqdesign.report import adaptive_times, design_text
 from seqdesign.report.content import Content, Exhibit, Grid, Section
 from seqdesign.report.exhibits import ERRORS, Words, distributions, probabilities, probability_cell
@@ -16,7 +17,7 @@ from seqdesign.report.lookup import Column, Lookup, Point
 from seqdesign.report.power_curve import power_curve
 from seqdesign.spec.faults import suggestion
 from seqdesign.spec.study import Study
-from seqdesign.wording import chance, in_unit, label_of, listed, number, percent, title_of
+from seqdesign.wording import chance, listed, number, percent
 
 
 def content(data: Lookup) -> Content:

@@ -6,6 +6,7 @@ import numpy as np
 
 from seqdesign.adaptive.design import Design
 from seqdesign.adaptive.listener import replay
+from seqdesign.naming import in_unit, label_of, title_of
 from seqdesign.report.boundary_grids import shown_rows
 from seqdesign.report.charts import BOXES, PERCENTILES
 from seqdesign.report.content import Exhibit, Figure, Grid, Panel, Section, Series
@@ -13,7 +14,7 @@ from seqdesign.report.exhibits import Words, distributions, numbers_of, probabil
 from seqdesign.report.lookup import Column, Lookup, Point
 from seqdesign.report.timeline import enrollment_lane
 from seqdesign.spec.study import Study
-from seqdesign.wording import in_unit, label_of, number, percent, title_of, upper
+from seqdesign.wording import number, percent, upper
 
 _MOST_LANES = 6
 

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from seqdesign.monitoring.boundaries.harm import known_end
-from seqdesign.planning.errors import safe_outlook
-from seqdesign.planning.outlook import Outlook
-from seqdesign.planning.table import harm_table, rule_tables
+from seqdesign.naming import variants
+from seqdesign.planning.course import ExpectedCourse
+from seqdesign.planning.nulls import ArmDesign
+from seqdesign.planning.table import harm_table, rule_table
 from seqdesign.report.boundary_grids import TITLES, boundary_grid, shown_rows
 from seqdesign.report.charts import numbered, pages
 from seqdesign.report.content import Exhibit, Figure, Grid, Panel, Section, Series
@@ -17,7 +17,7 @@ from seqdesign.report.lookup import Column, Lookup, Point
 from seqdesign.report.reliability import overspent
 from seqdesign.report.sections import success_name
 from seqdesign.table import Table
-from seqdesign.wording import lower, percent, rule_title, upper, variants
+from seqdesign.wording import lower, percent, rule_title, upper
 
 _MOST_ROWS = 20
 
@@ -27,39 +27,41 @@ class Plan(NamedTuple):
 
     label: str
     point: Point
-    outlook: Outlook
+    course: ExpectedCourse
 
 
-def _follows_the_data(outlook: Outlook) -> bool:
+def _follows_the_data(course: ExpectedCourse) -> bool:
     """Whether the efficacy levels depend on how fast the events come."""
-    looks = outlook.setting.efficacy.looks
+    looks = course.comparison.efficacy.looks
     return bool(looks and not looks.fixed)
 
 
 def plans(data: Lookup, by_scenario: bool) -> list[Plan]:
+    """List the distinct plans. ``by_scenario`` is for the rules at looks, and not for harm."""
     study = data.study
     texts = [scenario.monitoring.model_dump_json() for scenario in study.scenarios]
     labels = {texts[first]: label for first, label in variants(study, texts)}
     points = data.points([Column("", "efficacy")])
-    several = len({data.outlook(point).setting.share for point in points}) > 1
+    several = len({data.course(point).comparison.share for point in points}) > 1
     groups: dict[Any, list[Point]] = {}
     for point in points:
-        outlook = data.outlook(point)
-        own = by_scenario and _follows_the_data(outlook)
-        groups.setdefault((point.scenario, outlook.arms) if own else outlook.setting, []).append(
-            point
-        )
+        course = data.course(point)
+        own = by_scenario and _follows_the_data(course)
+        identity: Any = (point.scenario, course.arms) if own else course.comparison
+        if not by_scenario:  # Bonferroni's correction leaves the harm rule alone
+            identity = texts[point.scenario], course.comparison.share
+        groups.setdefault(identity, []).append(point)
 
     def plan(members: list[Point]) -> Plan:
         # The useful product with the most events shows the most of a rule whose looks run on.
         point = min(members, key=lambda p: (data.given_ve(p) < 0, abs(data.given_ve(p))))
-        outlook, label = data.outlook(point), labels[texts[point.scenario]]
-        if by_scenario and _follows_the_data(outlook):
-            return Plan(upper(data.label(point)), point, outlook)
-        share, ways = outlook.setting.share, outlook.setting.ways
+        course, label = data.course(point), labels[texts[point.scenario]]
+        if by_scenario and _follows_the_data(course):
+            return Plan(upper(data.label(point)), point, course)
+        share, ways = course.comparison.share, course.comparison.n_comparisons
         allocation = f"{percent(share, 1)} of the pair on {study.noun}" if several else ""
-        divided = f"error divided among {ways} arms" if ways > 1 else ""
-        return Plan(upper("; ".join(filter(None, (label, allocation, divided)))), point, outlook)
+        divided = f"efficacy’s error divided among {ways} arms" if by_scenario and ways > 1 else ""
+        return Plan(upper("; ".join(filter(None, (label, allocation, divided)))), point, course)
 
     return [plan(members) for members in groups.values()]
 
@@ -76,7 +78,7 @@ def section(data: Lookup) -> Section:
         "Protocols often print the VE by Schoenfeld’s variance, which is that of no effect, so it "
         "is shown too.",
     ]
-    if data.study.audit.overspends() or "efficacy" in overspent(data):
+    if data.study.audit.overspends() or any(kind == "efficacy" for kind, _ in overspent(data)):
         paragraphs.append("The efficacy levels are nominal, and the true error is higher.")
     return Section.named("boundaries", paragraphs, _at_looks(data) + _harm(data))
 
@@ -92,10 +94,11 @@ def _numbers(rows: Table, **columns: Any) -> list[dict[str, Any]]:
 def _harm(data: Lookup) -> list[Exhibit]:
     exhibit, panels = Exhibit("harm_boundary", []), []
     for plan in plans(data, by_scenario=False):
-        if plan.outlook.plan.harm is None:
+        if (harm := plan.course.plan.harm) is None:
             continue
-        table = harm_table(safe_outlook(plan.outlook.scenario, plan.outlook.arms[0]))
-        table, share = table.take(np.isfinite(table["arm_events"])), plan.outlook.setting.share
+        design = ArmDesign.of(plan.course.scenario, plan.course.arms[0])
+        table = harm_table(design.with_no_effect().course())
+        table, share = table.take(np.isfinite(table["arm_events"])), plan.course.comparison.share
         if not table.n_rows:
             continue
         events, bounds = table["events"].tolist(), table["arm_events"].astype(int).tolist()
@@ -117,10 +120,10 @@ def _harm(data: Lookup) -> list[Exhibit]:
         header = ["Events in the two arms", f"Stop if the {data.study.noun} arm has at least"]
         caption = (
             f"{_titled('The harm boundary', plan)}. Each test is at one-sided level {level:.4g}. "
-            "The cumulative error is the exact chance that a safe arm has been stopped by then, if "
-            "those at risk stay in the planned ratio."
+            "The cumulative error is the binomial chance that a safe arm has been stopped by then, "
+            "if those at risk stay in the planned ratio."
         )
-        if known_end(plan.outlook.setting) is None:
+        if harm.boundary.last_test is None:
             caption += " Testing ends at the first non-efficacy look, wherever that falls."
         exhibit.grids.append(Grid(caption, [*header, "Cumulative error"], cells))
         stop = Series("Stop for harm at or above", events, bounds)
@@ -145,22 +148,20 @@ def _at_looks(data: Lookup) -> list[Exhibit]:
     exhibit, panels = Exhibit("boundaries", []), []
     as_ratio = success_name(data) != "efficacy"
     for plan in plans(data, by_scenario=True):
-        monitoring, lines = plan.outlook.plan, []
-        for name, rows in rule_tables(plan.outlook).items():
-            if not rows.n_rows:
-                continue
-            of_plan = Table(
-                {k: v for k, v in rows.items() if k not in ("week", "crossed", "exact")}
-            )
-            exhibit.numbers += _numbers(of_plan, plan=plan.label)
-            grid, looks = (
-                boundary_grid(monitoring, name, rows, _MOST_ROWS),
-                monitoring.rules[name].looks,
-            )
+        monitoring, lines = plan.course.monitoring, []
+        for name in reversed(plan.course.looks):
+            rows, step = rule_table(plan.course, name), plan.course.plan.step_of(name)
+            exhibit.numbers += _numbers(rows, plan=plan.label)
+            grid, looks = boundary_grid(step, rows, _MOST_ROWS), monitoring.rules[name].looks
             grid.caption = f"{_titled(grid.caption, plan)}."
             if not (looks and looks.fixed) or "Analysed" in grid.header:
                 grid.caption += (
                     f" Counts that the data decide are those expected at {data.label(plan.point)}."
+                )
+            if step.analyses[0].method.kind.is_cumulative and not step.boundary.on_counts:
+                grid.caption += (
+                    " The VE at a bound depends on the numbers at risk, which are those expected "
+                    f"at {data.label(plan.point)}."
                 )
             exhibit.grids.append(grid)
             drawn = rows.take(shown_rows(rows.n_rows, 2 * _MOST_ROWS))
@@ -174,7 +175,7 @@ def _at_looks(data: Lookup) -> list[Exhibit]:
         if lines and as_ratio:
             x = [n for line in lines for n in line.x]
             lines.append(
-                Series("Margin", [min(x), max(x)], [1 - plan.outlook.setting.efficacy.ve] * 2)
+                Series("Margin", [min(x), max(x)], [1 - plan.course.comparison.efficacy.ve] * 2)
             )
         panels += [Panel(plan.label, lines)] if lines else []
     effect = "ratio" if as_ratio else "VE"

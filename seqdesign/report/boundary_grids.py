@@ -5,8 +5,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from seqdesign.monitoring.plan import Step
 from seqdesign.report.content import Grid
-from seqdesign.spec.monitoring import Monitoring
 from seqdesign.table import Array, Table
 from seqdesign.timescale import MONTH
 from seqdesign.wording import NOTHING, number, percent, rule_title
@@ -30,10 +30,21 @@ def month_text(week: float) -> str:
     return "never" if week == math.inf else number(week / MONTH, 1)
 
 
-def boundary_grid(plan: Monitoring, name: str, rows: Table, most: int, dated: bool = False) -> Grid:
-    """Columns that are empty are left out. ``dated`` adds those that depend on the scenario."""
-    futility, on_counts = name == "non_efficacy", plan.on_counts(plan.rules[name])
-    on_efficacy_test = futility and plan.rules[name].boundary != "upper_ve"
+def date_cells(dates: Table) -> list[str]:
+    """Show each look's month, or the range of those that vary too much to have one."""
+    return [
+        month_text(row["week"])
+        if row["is_steady"]
+        else f"{month_text(row['early'])} to {month_text(row['late'])}"
+        for row in map(dates.row, range(dates.n_rows))
+    ]
+
+
+def boundary_grid(step: Step, rows: Table, most: int) -> Grid:
+    """Show up to ``most`` rows of a step's rule. Columns that are empty are left out."""
+    plan, name = step.boundary.comparison.monitoring, step.rule
+    futility, on_counts = name == "non_efficacy", step.boundary.on_counts
+    on_efficacy_test = futility and not getattr(step.boundary, "tests_own_value", False)
     as_ratio = bool(plan.efficacy and plan.efficacy.margin)
     effect = "Ratio" if as_ratio else "VE"
     side = "below" if futility != as_ratio else "above"
@@ -45,7 +56,6 @@ def boundary_grid(plan: Monitoring, name: str, rows: Table, most: int, dated: bo
         "Look": ("look", number),
         "Events": ("events", number),
         "Analysed": ("analysed", number),
-        "Month": ("week", month_text),
         "Efficacy p-value" if on_efficacy_test else "Nominal level": ("level", level_text),
         "z": ("z", lambda z: number(z, 3)),
         "Error so far": ("cumulative", level_text),
@@ -55,16 +65,14 @@ def boundary_grid(plan: Monitoring, name: str, rows: Table, most: int, dated: bo
             effect_text,
         ),
         f"{effect} {side} (Schoenfeld)": ("ve_schoenfeld", effect_text),
-        "Crossed so far": ("crossed", lambda chance: percent(chance, 1)),
     }
-    left_out = set() if dated else {"week", "crossed"}
-    left_out |= {"analysed"} if np.array_equal(rows["events"], rows["analysed"]) else set()
+    left_out = {"analysed"} if np.array_equal(rows["events"], rows["analysed"]) else set()
     left_out |= {"ve_schoenfeld"} if np.array_equal(rows["ve"], rows["ve_schoenfeld"]) else set()
     kept = rows.take(shown_rows(rows.n_rows, most))
     cells = {
         title: [show(value) for value in kept[column].tolist()]
         for title, (column, show) in columns.items()
-        if column not in left_out and (column == "week" or np.isfinite(kept[column]).any())
+        if column not in left_out and np.isfinite(kept[column]).any()
     }
     caption = f"The {rule_title(plan.efficacy, TITLES[name]).lower()} boundary"
     caption += f", at {kept.n_rows} of its looks" if kept.n_rows < rows.n_rows else ""

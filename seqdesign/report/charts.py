@@ -4,9 +4,10 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
+from seqdesign.naming import EFFECT_KEYS, is_percent, key_name, labels_of, on_axis
 from seqdesign.report.content import Figure, Panel, Series
 from seqdesign.report.lookup import Column, Lookup, Point
-from seqdesign.wording import EFFECT_KEYS, is_percent, key_title, setting, upper
+from seqdesign.wording import lower, upper
 
 BARS = "Bars, where large enough to see, are 95% Monte Carlo intervals."
 BOXES = (
@@ -40,7 +41,14 @@ def position(data: Lookup, scenario: int, key: str) -> float | None:
     value = value[0] if isinstance(value, list) and len(value) == 1 else value
     if isinstance(value, bool) or not isinstance(value, int | float):
         return None
-    return 100.0 * value if is_percent(key) else float(value)
+    return on_axis(data.study, key, value)
+
+
+def _at_true_effect(data: Lookup, points: Sequence[Point], key: str) -> bool:
+    """Tell whether an axis of VE must show the true estimand, because it is not the VE given."""
+    of_arms = key in EFFECT_KEYS and all(point.arm.isdigit() for point in points)
+    known = of_arms and all(math.isfinite(data.true_ve(point)) for point in points)
+    return known and any(map(data.differs, points))
 
 
 def axis(data: Lookup, points: Sequence[Point]) -> str | None:
@@ -48,21 +56,28 @@ def axis(data: Lookup, points: Sequence[Point]) -> str | None:
     counts = {}
     for key in data.keys:
         positions = {position(data, point.scenario, key) for point in points}
-        if None not in positions and len(positions) >= 3 and key != "seed":
+        is_numeric = None not in positions and key != "seed" and not labels_of(data.study, key)
+        if is_numeric and len(positions) >= 3:
             counts[key] = len(positions)
     return max(counts, key=lambda key: (key in EFFECT_KEYS, counts[key]), default=None)
 
 
-def axis_label(data: Lookup, key: str) -> str:
-    return key_title(data.study, key) + (" (%)" if is_percent(key) else "")
+def axis_label(data: Lookup, points: Sequence[Point], key: str) -> str:
+    title = data.title(key)
+    if _at_true_effect(data, points, key):
+        title = f"True {lower(key_name(key))}, as analysed"
+    return f"{title} (%)" if is_percent(key) else title
 
 
 def along(data: Lookup, points: Sequence[Point], key: str) -> dict[str, Placed]:
     """The points of each curve against a key, by what sets the curve apart."""
     curves: dict[str, Placed] = {}
     others = [other for other in data.varying(points) if other != key]
+    at_true_effect = _at_true_effect(data, points, key)
     for point in points:
         x = position(data, point.scenario, key) or 0.0
+        if at_true_effect:
+            x = 100 * data.true_ve(point) if key == "trial.ve" else 1 - data.true_ve(point)
         curves.setdefault(upper(data.label(point, others)), []).append((x, point))
     return {label: sorted(placed) for label, placed in curves.items()}
 
@@ -110,7 +125,7 @@ def chances(
                 Panel(title, [series_of(data, column, placed) for column in part])
                 for title, placed in along(data, points, key).items()
             ]
-            labels = axis_label(data, key), label
+            labels = axis_label(data, points, key), label
             figures += [Figure("", caption, "curves", *labels, p) for p in pages(panels, 6)]
         else:
             dots = _multiples(data, points, 2 * _MOST_ROWS // 3, _each_of(data, part))
@@ -140,7 +155,7 @@ def heat(data: Lookup, points: Sequence[Point], column: Column, caption: str) ->
     plain = len(others) == 1 and not any(data.names_arm(point) for point in points)
 
     def value(point: Point, key: str) -> str:
-        return setting(key, data.value(point.scenario, key))
+        return data.value_name(point.scenario, key)
 
     cells: dict[str, dict[str, Point]] = {}
     for point in points:
@@ -154,7 +169,7 @@ def heat(data: Lookup, points: Sequence[Point], column: Column, caption: str) ->
         ]
         return Panel("", series, rows, columns=columns)
 
-    labels = [key_title(data.study, key) for key in (across, *others[:1])]
+    labels = [data.title(key) for key in (across, *others[:1])]
     errors = (found["mc_se"] for point in points if (found := data.get(point, column)))
     most = 100 * max(errors, default=0)
     caption += f" Cells are percents, with Monte Carlo standard errors of up to {most:.1f}."

@@ -6,7 +6,7 @@ from functools import cache
 from typing import Any
 
 from seqdesign.characteristics.montecarlo import pooled_error
-from seqdesign.planning.table import harm_table, rule_tables
+from seqdesign.planning.table import all_tables
 from seqdesign.report.content import Exhibit, Grid, Section
 from seqdesign.report.exhibits import probability_cell
 from seqdesign.report.lookup import Lookup, Point
@@ -123,8 +123,7 @@ def _figures(data: Lookup, matches: Matches) -> tuple[Exhibit, str, str] | None:
 
     @cache
     def tables(point: Point) -> dict[str, Table]:
-        outlook = data.outlook(point)
-        return rule_tables(outlook) | ({"harm": harm_table(outlook)} if outlook.plan.harm else {})
+        return all_tables(data.course(point))
 
     numbers, shown, differing = [], [], []
     for item, scenario, (arm, rule, look) in matches.figures:

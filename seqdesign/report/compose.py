@@ -6,6 +6,7 @@ from seqdesign.report import (
     crossings,
     design_text,
     fonts,
+    own_errors,
     paths,
     reliability,
     sections,
@@ -13,8 +14,8 @@ from seqdesign.report import (
 )
 from seqdesign.report.content import Content, Exhibit
 from seqdesign.report.exhibits import families
-from seqdesign.report.findings import WORTH_SAYING, findings
-from seqdesign.report.lookup import Lookup, Point
+from seqdesign.report.findings import findings
+from seqdesign.report.lookup import WORTH_SAYING, Lookup, Point
 from seqdesign.report.power_curve import from_no_effect, power_curve
 from seqdesign.report.read_back import central
 
@@ -29,7 +30,7 @@ def compose(data: Lookup) -> Content:
     for exhibit in (exhibit for section in shown for exhibit in section.exhibits):
         if exhibit.figures and exhibit.figures[-1].panels in first_page:
             exhibit.figures.pop()
-    content.cautions[:0] = data.study.cautions()
+    content.cautions[:0] = own_errors.cautions(data)
     content.cautions += fonts.cautions(data.study, content.figures)
     content.name_grids()
     return content
@@ -58,7 +59,7 @@ def _monitored(data: Lookup) -> Content:
     point = Point(central(data.study), "1")
     return Content(
         design_text.describe(data.study, reliability.overspent(data)),
-        findings(data),
+        findings(data, point),
         [*(build(data) for build in builders), paths.section(data, point)],
         opening=[timeline.design(data, point), *_power_curve(data, point)],
     )
@@ -70,10 +71,12 @@ def _power_curve(data: Lookup, point: Point) -> list[Exhibit]:
         return []
     arms, points = next(iter(families(data, every).items()))
     points = from_no_effect(data, points)
-    subject = f"{power.subject}, allowing for all monitoring{arms}"
+    subject = power.subject + arms
     exhibit = power_curve(data, points, [power.column], subject, point.scenario)
-    if any(reliability.differs(data, p, WORTH_SAYING) for p in points):
-        exhibit.figures[
-            0
-        ].caption += " The effect as analysed differs: see tables/true_estimands.csv."
+    if any(data.differs(each, WORTH_SAYING) for each in points):
+        [figure] = exhibit.figures
+        figure.caption += (
+            " The VE against the analysed endpoint is not the one given: see "
+            "tables/true_estimands.csv."
+        )
     return [exhibit]

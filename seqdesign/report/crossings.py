@@ -1,13 +1,10 @@
-"""The chance of crossing at each listed look: simulated, and calculated beside it."""
+"""The chance of crossing at each listed look: simulated, and also exact where that is known."""
 
 import math
-from typing import Any
-
-import numpy as np
 
 from seqdesign.characteristics.measures import by_look
-from seqdesign.planning.chances import chances_of, is_exact, is_whole
-from seqdesign.report.boundary_grids import TITLES, month_text, shown_rows
+from seqdesign.planning.chances import Chances, reliable_chances
+from seqdesign.report.boundary_grids import TITLES, date_cells, shown_rows
 from seqdesign.report.content import Exhibit, Grid, Section
 from seqdesign.report.exhibits import probabilities, probability_cell
 from seqdesign.report.lookup import Column, Lookup, Point
@@ -21,10 +18,18 @@ def _title(data: Lookup, name: str) -> str:
     return rule_title(data.study.scenarios[0].monitoring.efficacy, TITLES[name]).lower()
 
 
+def _on_case_splits(data: Lookup, point: Point) -> Chances | None:
+    """Calculate the chances of a plan whose every rule is a case split at given counts."""
+    course = data.course(point)
+    if all(step.boundary.on_counts and step.schedule.fixed for step in course.plan.steps):
+        return reliable_chances(course)
+    return None
+
+
 def section(data: Lookup) -> Section:
     exhibits: list[Exhibit] = []
     points = data.points([Column("", f"{name}_look_1") for name in _RULES])
-    chances = {point: chances_of(data.outlook(point)) for point in points}
+    chances = {point: _on_case_splits(data, point) for point in points}
     for name in _RULES:
         rules = [getattr(scenario.monitoring, name) for scenario in data.study.scenarios]
         n_looks = max((len(r.looks.listed) for r in rules if r and r.looks), default=0)
@@ -37,65 +42,63 @@ def section(data: Lookup) -> Section:
     paragraphs = [
         "The first boundary crossed decides an arm. If follow-up ends before a look is due, a last "
         "look is held then, and is counted here in that look’s place.",
-        "A look’s month is when its events are expected. Exact figures take each event to fall in "
-        "the active arm with the chance that the true VE implies, and every look to be reached. "
-        "They are given for case splits, while those at risk stay near the planned ratio. "
-        "The simulated ones also reflect the harm rule, changes in "
-        "VE over time, dropout, depletion and the end of follow-up.",
+        "A look’s month is its calculated mean if no rule stops the trial. Where it varies too "
+        "much for that, as between seasons, the two months shown hold 80% of trials.",
     ]
+    if any(found and found.is_exact for found in chances.values()):
+        paragraphs.append(
+            "Exact figures take each event to fall in the active arm with the chance that the true "
+            "VE and the allocation imply. They are given only where every rule is a case split, "
+            "every look is reached, and that chance stays the same to within half a point of power."
+        )
     return Section.named("crossings", paragraphs, exhibits + _case_splits(data, chances))
 
 
-def _cumulative(data: Lookup, name: str, chances: dict[Point, dict[str, Any]]) -> Exhibit:
-    exhibit, points, cells = Exhibit(f"{name}_cumulative", []), [], []
+def _cumulative(data: Lookup, name: str, chances: dict[Point, Chances | None]) -> Exhibit:
+    exhibit, points, rows = Exhibit(f"{name}_cumulative", []), [], []
     for point in data.points([Column("", f"{name}_look_1")]):
-        outlook = data.outlook(point)
-        looks = outlook.looks[name]
-        exact = (
-            np.cumsum(chances[point][name]) if is_exact(outlook) else [math.nan] * len(looks.weeks)
-        )
-        shown = shown_rows(len(looks.weeks), _MOST_LOOKS)
-        for k, (events, week) in enumerate(
-            zip(looks.held.events, looks.weeks.tolist(), strict=True)
-        ):
+        looks, found = data.course(point).looks[name], chances[point]
+        shown, months = shown_rows(len(looks.places), _MOST_LOOKS), date_cells(looks.dates)
+        for k, place in enumerate(looks.places):
+            exact = found.crossed_by(*place) if found and found.is_exact else math.nan
             simulated = data.get(point, Column("", by_look(name, k + 1))) or {}
-            planned = {"look": k + 1, "events": events, "week": week, "exact": float(exact[k])}
+            week = float(looks.weeks[k]) if looks.dates["is_steady"][k] else math.nan
+            planned = {"look": k + 1, "events": looks.taken.events[k], "week": week, "exact": exact}
             exhibit.numbers.append({**data.identify(point.scenario), **simulated, **planned})
             if k in shown:
                 points.append(point)
-                numbers = [str(k + 1), number(events), month_text(week), number(100 * exact[k], 1)]
-                cells.append([*numbers, probability_cell(simulated)])
+                rows.append(
+                    {
+                        "Look": str(k + 1),
+                        "Events": number(looks.taken.events[k]),
+                        "Month": months[k],
+                        "Exact": number(100 * exact, 1),
+                        "Simulated": probability_cell(simulated),
+                    }
+                )
     header, stubs = data.stubs(points)
-    titles = ["Look", "Events", "Month", "Exact", "Simulated"]
-    if all(row[3] == NOTHING for row in cells):
-        titles, cells = titles[:3] + titles[4:], [row[:3] + row[4:] for row in cells]
+    titles = [title for title in rows[0] if any(row[title] != NOTHING for row in rows)]
     caption = (
-        f"Percent of trials that have stopped for {_title(data, name)} by each look, "
-        "simulated ± Monte "
-        "Carlo standard error."
+        f"Percent of trials that have stopped for {_title(data, name)} by each look, simulated ± "
+        "Monte Carlo standard error."
     )
-    rows = [stub + row for stub, row in zip(stubs, cells, strict=True)]
-    exhibit.grids.append(Grid(caption, header + titles, rows, len(header)))
+    cells = [stub + [row[t] for t in titles] for stub, row in zip(stubs, rows, strict=True)]
+    exhibit.grids.append(Grid(caption, header + titles, cells, len(header)))
     return exhibit
 
 
-def _case_splits(data: Lookup, chances: dict[Point, dict[str, Any]]) -> list[Exhibit]:
-    """The exact chance at each look and in all, for ``tables/`` alone."""
+def _case_splits(data: Lookup, chances: dict[Point, Chances | None]) -> list[Exhibit]:
+    """Give the calculated chance at each look and in all, for ``tables/`` alone."""
     exhibit = Exhibit("case_splits", [])
-    for point, by_rule in chances.items():
-        plan = data.outlook(point).plan
-        for name, exact in by_rule.items():
-            rule = plan.rules[name]
-            if (
-                plan.on_counts(rule)
-                and rule.looks
-                and rule.looks.fixed
-                and is_whole(data.outlook(point), name)
-            ):
-                rows = [(f"{name}_look_{k}", chance) for k, chance in enumerate(exact.tolist(), 1)]
-                for measure, chance in (*rows, (name, float(exact.sum()))):
-                    simulated = data.get(point, Column("", measure)) or {}
-                    exhibit.numbers.append(
-                        {**data.identify(point.scenario), **simulated, "exact": chance}
-                    )
+    for point, found in chances.items():
+        for step, stops in found.stops.items() if found else ():
+            rows = [(f"{step.rule}_look_{k}", chance) for k, chance in enumerate(stops.tolist(), 1)]
+            for measure, chance in (*rows, (step.rule, float(stops.sum()))):
+                simulated = data.get(point, Column("", measure)) or {}
+                exact = chance if found and found.is_exact else math.nan
+                exhibit.numbers.append(
+                    data.identify(point.scenario)
+                    | simulated
+                    | {"exact": exact, "calculated": chance}
+                )
     return [exhibit] if exhibit.numbers else []

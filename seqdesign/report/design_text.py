@@ -2,43 +2,45 @@
 
 from collections.abc import Callable, Collection, Sequence
 
+from seqdesign.naming import (
+    EFFECT_KEYS,
+    effect_key,
+    key_title,
+    labels_of,
+    setting,
+    unit_of,
+    value_name,
+    variants,
+)
 from seqdesign.report import rule_text
 from seqdesign.spec.infection import Stratum
 from seqdesign.spec.rates import in_words
 from seqdesign.spec.scenario import Scenario
 from seqdesign.spec.study import Study
 from seqdesign.spec.timing import VeProfile
-from seqdesign.wording import (
-    EFFECT_KEYS,
-    effect_key,
-    key_title,
-    listed,
-    lower,
-    number,
-    percent,
-    plural,
-    rule_title,
-    setting,
-    variants,
-    weeks,
-)
+from seqdesign.wording import in_one_unit, listed, lower, number, percent, plural, rule_title, weeks
 
 _MOST_VARIANTS = 8
 CONSTANT = "VE is constant over follow-up."
 
 
-def topics(study: Study, scenario: Scenario, overspent: Collection[str] = ()) -> dict[str, str]:
-    """``overspent`` names the rules that the study's own trials show to exceed their error."""
+def topics(study: Study, index: int, overspent: Collection[tuple[str, int]] = ()) -> dict[str, str]:
+    """Describe one scenario.
+
+    ``overspent`` has each kind of error and scenario in which the study's own trials exceed the
+    nominal error. Those that the audit finds are known here.
+    """
+    scenario = study.scenarios[index]
     texts = {name: words(study, scenario) for name, words in _TOPICS.items()}
-    if "harm" in overspent:
-        texts["Harm"] = rule_text.harm(study, scenario, overspent=True)
-    if "efficacy" in overspent:
-        texts["Efficacy"] = rule_text.efficacy(study, scenario, overspent=True)
+    for name, words in (("Harm", rule_text.harm), ("Efficacy", rule_text.efficacy)):
+        kind = name.lower()
+        if (kind, index) in overspent or study.audit.overspends(kind, index):
+            texts[name] = words(study, scenario, overspent=True)
     return {rule_title(scenario.monitoring.efficacy, name): text for name, text in texts.items()}
 
 
-def describe(study: Study, overspent: Collection[str]) -> list[tuple[str, list[str]]]:
-    texts = [topics(study, scenario, overspent) for scenario in study.scenarios]
+def describe(study: Study, overspent: Collection[tuple[str, int]]) -> list[tuple[str, list[str]]]:
+    texts = [topics(study, index, overspent) for index in range(len(study.scenarios))]
     names = dict.fromkeys(name for text in texts for name in text)
     by_topic = [(name, [text.get(name, "") for text in texts]) for name in names]
     return [*by_variant(study, by_topic), simulation(study)]
@@ -69,8 +71,11 @@ def simulation(study: Study) -> tuple[str, list[str]]:
     ]
     stated = {} if study.is_adaptive else {effect_key(study): [study.value(0, effect_key(study))]}
     for key, values in (stated | study.heading.grid).items():
-        shown = [setting(key, value) for value in values]
+        shown = [value_name(study, key, value) for value in values]
         shown = [f"({text})" if ", " in text else text for text in shown]
+        if labels_of(study, key):
+            meanings = (setting(key, value, unit_of(study, key)) for value in values)
+            shown = [f"{label} ({meaning})" for label, meaning in zip(shown, meanings, strict=True)]
         several = key in EFFECT_KEYS and any(len(value) > 1 for value in values)
         note = " (a slash separates arms)" if several else ""
         lines.append(f"{key_title(study, key)}{note}: {', '.join(shown)}.")
@@ -91,7 +96,8 @@ def _arms(study: Study, s: Scenario) -> str:
 
 
 def _periods(values: Sequence[str], change_at: Sequence[float]) -> str:
-    until = [f"{value} up to {weeks(end)}" for value, end in zip(values, change_at, strict=False)]
+    ends = in_one_unit(change_at)
+    until = [f"{value} up to {end}" for value, end in zip(values, ends, strict=False)]
     return listed([*until, f"{values[-1]} afterwards" if until else values[-1]])
 
 
@@ -128,12 +134,12 @@ def _profile(profile: VeProfile) -> str:
     if profile.kind == "half":
         halved, averaged = map(weeks, profile.change_at)
         return (
-            f"The true VE is the average over the first {averaged} of follow-up, within which VE "
+            f"The VE given is the average over the first {averaged} of follow-up, within which VE "
             f"is at half its full level for the first {halved}. Later it stays at that average."
         )
     if profile.kind == "steps":
         factors = _periods([number(factor, 2) for factor in profile.factors], profile.change_at)
-        return f"Over follow-up, VE is the true VE multiplied by {factors}."
+        return f"Over follow-up, VE is the one given, multiplied by {factors}."
     return CONSTANT
 
 
@@ -145,7 +151,8 @@ def _follow_up(study: Study, s: Scenario) -> str:
         else []
     )
     if trial.end and trial.end.after_decision is not None:
-        ends.append(f"{weeks(trial.end.after_decision)} after the decision")
+        wait = trial.end.after_decision
+        ends.append(f"{weeks(wait)} after the decision" if wait else "the time of the decision")
     common = listed(ends, "or") + ", whichever is first" * (len(ends) > 1) if ends else ""
     text = f"{weeks(trial.follow_up)} for each participant" + (
         f", but no later than {common}" if ends else ""
@@ -182,7 +189,10 @@ def _kinds(study: Study, s: Scenario) -> str:
         + (f", with VE {' / '.join(map(percent, kind.ve))}" if kind.ve else "")
         for name, kind in (s.trial.case_kinds or {}).items()
     ]
-    rest = " The true VE given is that against any other." * bool(s.trial.kind_shares[0])
+    has_own_ve = [bool(kind.ve) for kind in (s.trial.case_kinds or {}).values()]
+    rest = ""
+    if any(has_own_ve) and (s.trial.kind_shares[0] or not all(has_own_ve)):
+        rest = " The scenario’s VE is that against all cases with no VE of their own."
     return f"Of the control arm’s cases, {'; '.join(kinds)}.{rest}" if kinds else ""
 
 

@@ -2,49 +2,58 @@
 
 from collections.abc import Iterator, Sequence
 
-from seqdesign.planning.outlook import NULL_TOLERANCE
+from seqdesign.naming import EFFECT_KEYS
+from seqdesign.planning.course import NULL_TOLERANCE
 from seqdesign.report import reliability
 from seqdesign.report.exhibits import families
 from seqdesign.report.lookup import Column, Lookup, Point
+from seqdesign.report.rule_text import two_stages
 from seqdesign.report.sections import main_power, outcome_columns
 from seqdesign.timescale import MONTH
 from seqdesign.wording import claim_of, listed, listed_apart, number, percent
 
-WORTH_SAYING = 0.02  # between a true estimand and the VE given
+_DECISION, _DURATION = Column("", "decision_time"), Column("", "trial_duration")
 
 
-def findings(data: Lookup) -> list[str]:
+def findings(data: Lookup, central: Point) -> list[str]:
+    """``central`` is the arm whose figures lead. The others are given by their extremes."""
+    every = data.points([Column("", "efficacy")])
     # The scenarios with the fewest arms tell the story most plainly.
-    points = next(iter(families(data, data.points([Column("", "efficacy")])).values()))
+    points = next(iter(families(data, every).values()))
     return [
+        *_success(data, central, every, points),
         *_aim(data),
-        *_power(data, points),
+        *_time(data, central, every),
         *reliability.findings(data),
         *_no_effect(data, points),
         *_harm(data, points),
-        *_time(data, points),
         *_selection(data),
     ]
 
 
 def _aim(data: Lookup) -> Iterator[str]:
-    """What success means, so that the first page can be read alone."""
+    """Say what success means, so that the first page can be read alone."""
     study = data.study
     rules = [rule for s in study.scenarios if (rule := s.monitoring.efficacy)]
     if not rules:
         return
-    names, arms = (
-        study.heading.arm_names,
-        f"{'each' if study.has_several_arms else 'the'} {study.noun} arm",
-    )
-    compared = f"{listed(names[1:])} with {names[0]}" if names else f"{arms} with the control"
+    compared = f"{'each' if study.has_several_arms else 'the'} {study.noun} arm with the control"
+    if names := study.heading.arm_names:
+        compared = f"{listed(names[1:])} with {names[0]}"
     claims = list(dict.fromkeys(map(claim_of, rules)))
-    claim = listed(claims, "or") if len(claims) <= 2 else "it beats the null value"
-    settings = (data.outlook(point).setting for point in data.points([Column("", "efficacy")]))
-    levels = {setting.alpha for setting in settings if setting.monitoring.efficacy}
-    level = f", at a nominal one-sided error of {percent(levels.pop())}" if len(levels) == 1 else ""
-    varies = ", depending on the scenario" * (len(claims) > 1)
-    yield f"The trial compares {compared}, and succeeds by showing that {claim}{varies}{level}."
+    text = f"The trial compares {compared}, and succeeds by showing that "
+    text += listed(claims, "or") if len(claims) <= 2 else "it beats the null value"
+    if len(claims) > 1:
+        text += ", depending on the scenario"
+    plans = [data.course(point).plan for point in data.points([Column("", "efficacy")])]
+    plans = [plan for plan in plans if plan.monitoring.efficacy]
+    levels = {plan.comparison.alpha for plan in plans}
+    if len(levels) == 1 and not any(plan.efficacy.sets_its_own_error for plan in plans):
+        whose = " for each arm" if plans[0].comparison.n_comparisons > 1 else ""
+        text += f", at a nominal one-sided error of {percent(levels.pop())}{whose}"
+    if any(rule.also or rule.min_ve is not None for rule in rules):
+        text += ", and by meeting the efficacy rule’s further criteria"
+    yield f"{text}."
 
 
 def _product(data: Lookup) -> str:
@@ -54,8 +63,7 @@ def _product(data: Lookup) -> str:
 def _at(data: Lookup, points: Sequence[Point], column: Column) -> str:
     """Such as "58.0% (± 1.6) at VE 30% and 84.6% (± 1.1) at VE 40%"."""
     return listed_apart(
-        f"{data.chance(p, column)} at {reliability.at(data, p, WORTH_SAYING)}"
-        for p in dict.fromkeys(points)
+        f"{data.chance(p, column)} at {data.full_label(p)}" for p in dict.fromkeys(points)
     )
 
 
@@ -64,29 +72,44 @@ def _ends(data: Lookup, points: Sequence[Point], column: Column) -> list[Point]:
     return [ordered[0], ordered[-1]]
 
 
-def _power(data: Lookup, points: Sequence[Point]) -> Iterator[str]:
+def _success(
+    data: Lookup, central: Point, every: Sequence[Point], plainest: Sequence[Point]
+) -> Iterator[str]:
     if not (power := main_power(data)):
         return
     column, subject = power
 
-    def null_ve(point: Point) -> float:
-        return float(column.detail) if column.detail else data.outlook(point).setting.efficacy.ve
+    def is_effective(point: Point) -> bool:
+        null = float(column.detail) if column.detail else data.course(point).comparison.efficacy.ve
+        return data.true_ve(point) > null + NULL_TOLERANCE and bool(data.get(point, column))
 
-    effective = [
-        p for p in points if data.true_ve(p) > null_ve(p) + NULL_TOLERANCE and data.get(p, column)
-    ]
-    ordered = sorted(effective, key=lambda point: data.estimate(point, column))
-    # The scenarios on either side of 80% and of 90%, which is where decisions are made.
-    chosen = []
-    for target in (0.8, 0.9):
-        enough = sum(data.estimate(point, column) < target for point in ordered)
-        chosen += ordered[max(0, enough - 1) : enough + 1]
-    if chosen:
-        alone = len(set(chosen)) == 1 < len(ordered)
-        which = (
-            ("at its lowest " if chosen[0] == ordered[0] else "at its highest ") if alone else ""
-        )
-        yield f"{subject}, allowing for all monitoring, is {which}{_at(data, chosen, column)}."
+    if not (effective := list(filter(is_effective, every))):
+        return
+    lead = central if central in effective else effective[len(effective) // 2]
+    sentences = [f"{subject} is {_at(data, [lead], column)}."]
+    worst, best = _ends(data, effective, column)
+    alike = [point for point in effective if data.given_ve(point) == data.given_ve(lead)]
+    other_keys = [key for key in data.varying(alike) if key not in EFFECT_KEYS]
+    if other_keys and (lowest := _ends(data, alike, column)[0]) not in (lead, worst):
+        sentences.append(f"With the same VE it falls to {_at(data, [lowest], column)}.")
+    among = "Of the scenarios with a true effect beyond the null value"
+    if worst != lead:
+        sentences.append(f"{among}, the worst has {_at(data, [worst], column)}.")
+    elif len(effective) > 1:
+        sentences.append(f"{among}, that is the worst.")
+    if best not in (lead, worst):
+        sentences.append(f"The best has {_at(data, [best], column)}.")
+    yield " ".join(sentences)
+
+    # Along one curve, decisions are made where it passes 80% and 90%.
+    curve = sorted(filter(is_effective, plainest), key=lambda point: data.estimate(point, column))
+    if len(data.varying(curve)) == 1 and len(curve) > 3:
+        chosen: list[Point] = []
+        for target in (0.8, 0.9):
+            if 0 < (enough := sum(data.estimate(p, column) < target for p in curve)) < len(curve):
+                chosen += curve[enough - 1 : enough + 1]
+        if chosen:
+            yield f"Around the usual targets of 80% and 90%, it is {_at(data, chosen, column)}."
 
 
 def _no_effect(data: Lookup, points: Sequence[Point]) -> Iterator[str]:
@@ -95,10 +118,9 @@ def _no_effect(data: Lookup, points: Sequence[Point]) -> Iterator[str]:
     if inert and stops:
         point = inert[0]
         ends = listed(f"{c.title.lower()} in {data.chance(point, c)}" for c in reversed(stops))
-        time = data.spread(point, Column("", "decision_time")) or {}
         yield (
             f"{_product(data)} with no effect ({data.label(point)}) ends in {ends} of trials, "
-            f"and is evaluated in a median of {number(time['p50'] / MONTH, 1)} months."
+            f"and is decided at a median of {_months(data, point, _DECISION)} months."
         )
 
 
@@ -111,15 +133,34 @@ def _harm(data: Lookup, points: Sequence[Point]) -> Iterator[str]:
         yield f"{_product(data)} that raises risk is stopped for harm in {chances}."
 
 
-def _time(data: Lookup, points: Sequence[Point]) -> Iterator[str]:
-    def median(point: Point) -> float:
-        return (data.spread(point, Column("", "trial_duration")) or {})["p50"] / MONTH
+def _months(data: Lookup, point: Point, column: Column, percentile: str = "p50") -> str:
+    return number((data.spread(point, column) or {})[percentile] / MONTH, 1)
 
-    trials = sorted((Point(point.scenario, "") for point in points), key=median)
-    ends = dict.fromkeys((trials[0], trials[-1]))
-    lengths = [f"{number(median(point), 1)} months at {data.label(point)}" for point in ends]
-    span = f"runs from {lengths[0]} to {lengths[1]}" if len(lengths) > 1 else f"is {lengths[0]}"
-    yield f"The median duration of the trial {span}."
+
+def _time(data: Lookup, central: Point, every: Sequence[Point]) -> Iterator[str]:
+    def median(point: Point) -> float:
+        return (data.spread(point, _DECISION) or {})["p50"]
+
+    course, whole = data.course(central), central._replace(arm="")
+    early, middle, late = (_months(data, central, _DECISION, p) for p in ("p25", "p50", "p75"))
+    sentences = [
+        f"At {data.label(central)}, the decision comes at a median of {middle} months from the "
+        f"opening of enrollment (middle half of trials: {early} to {late}), and the trial lasts a "
+        f"median of {_months(data, whole, _DURATION)} months."
+    ]
+    monitoring = course.monitoring
+    if two_stages(course.scenario) and monitoring.efficacy and not monitoring.group_sequential:
+        sentences.append(
+            f"The Stage 1 test is at about month {number(course.end() / MONTH, 0)}; an arm that "
+            "passes it is decided in Stage 2."
+        )
+    latest = max(every, key=median)
+    if _months(data, latest, _DECISION) != middle:
+        sentences.append(
+            f"The latest median decision is at {_months(data, latest, _DECISION)} months, at "
+            f"{data.label(latest)}."
+        )
+    yield " ".join(sentences)
 
 
 def _selection(data: Lookup) -> Iterator[str]:

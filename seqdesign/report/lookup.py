@@ -6,10 +6,18 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from seqdesign.characteristics.summary import CHARACTERISTICS, DISTRIBUTIONS, Rows
-from seqdesign.planning.outlook import Outlook
+from seqdesign.naming import (
+    EFFECT_KEYS,
+    effect_key,
+    key_title,
+    labels_of,
+    setting_in_words,
+    value_name,
+)
+from seqdesign.planning.course import ExpectedCourse
 from seqdesign.spec.study import Study
 from seqdesign.table import Table
-from seqdesign.wording import EFFECT_KEYS, chance, effect_key, key_title, key_words, setting
+from seqdesign.wording import chance, lower, rate_of
 
 # For a scenario and a number of trials: how the first ones' arms ended, and their looks.
 FirstTrials = Callable[[int, int], tuple[Table, Table]]
@@ -19,6 +27,11 @@ class Column(NamedTuple):
     title: str
     measure: str
     detail: str = ""
+
+
+SUCCESS = Column("", "any_efficacy")
+NOTICEABLE = 0.005  # between a true estimand and the VE given
+WORTH_SAYING = 0.02
 
 
 class Point(NamedTuple):
@@ -33,7 +46,7 @@ class Lookup:
         self, study: Study, summaries: Sequence[Rows], first_trials: FirstTrials | None = None
     ) -> None:
         self.study, self.first_trials = study, first_trials
-        self._outlooks: dict[Point, Outlook] = {}
+        self._courses: dict[Point, ExpectedCourse] = {}
         self.characteristics = self._index(CHARACTERISTICS, [s.characteristics for s in summaries])
         self.distributions = self._index(DISTRIBUTIONS, [s.distributions for s in summaries])
 
@@ -56,16 +69,41 @@ class Lookup:
             self.estimate(point, column), (self.get(point, column) or {}).get("mc_se", 0.0)
         )
 
-    def outlook(self, point: Point) -> Outlook:
-        if point not in self._outlooks:
-            self._outlooks[point] = Outlook(self.study.scenarios[point.scenario], int(point.arm))
-        return self._outlooks[point]
+    def course(self, point: Point) -> ExpectedCourse:
+        if point not in self._courses:
+            self._courses[point] = ExpectedCourse(
+                self.study.scenarios[point.scenario], int(point.arm)
+            )
+        return self._courses[point]
 
     def given_ve(self, point: Point) -> float:
         return self.study.scenarios[point.scenario].trial.ve[int(point.arm) - 1]
 
     def true_ve(self, point: Point) -> float:
-        return self.outlook(point).estimand
+        return self.course(point).estimand
+
+    def differs(self, point: Point, by: float = NOTICEABLE) -> bool:
+        """Tell whether the VE against the analysed endpoint is another than the one given."""
+        return abs(self.true_ve(point) - self.given_ve(point)) > by
+
+    @cached_property
+    def given_ve_is_true(self) -> bool:
+        """Whether the VE given may be called the true one. That of a harmful arm is let pass."""
+        points = self.points([SUCCESS])
+        nulls = {p: min(0.0, self.course(p).comparison.efficacy.ve) for p in points}
+        return not any(
+            self.differs(p, WORTH_SAYING) for p in points if self.given_ve(p) >= nulls[p]
+        )
+
+    def title(self, key: str) -> str:
+        """Name a key as the heading of a column or an axis."""
+        title = key_title(self.study, key)
+        if key not in EFFECT_KEYS or labels_of(self.study, key):
+            return title
+        return f"True {lower(title)}" if self.given_ve_is_true else f"{title} given"
+
+    def value_name(self, scenario: int, key: str) -> str:
+        return value_name(self.study, key, self.value(scenario, key))
 
     def arm_name(self, point: Point) -> str:
         """Its number, or a pool's numbers, unless the study names its arms."""
@@ -93,13 +131,14 @@ class Lookup:
     @cached_property
     def keys(self) -> list[str]:
         """The keys that name a scenario: the grid's, and the true VE even if it does not vary."""
-        grid = list(self.study.heading.grid)
+        values = self.study.heading.grid
+        grid = [key for key in values if len(values[key]) > 1 or self.study.is_adaptive]
         if self.study.is_adaptive or any(key in grid for key in EFFECT_KEYS):
             return grid
         return [effect_key(self.study), *grid]
 
     def value(self, scenario: int, key: str) -> Any:
-        if key in EFFECT_KEYS:
+        if key in EFFECT_KEYS and key not in self.study.settings[scenario]:
             return list(getattr(self.study.scenarios[scenario].trial, key.removeprefix("trial.")))
         return self.study.settings[scenario][key]
 
@@ -114,8 +153,8 @@ class Lookup:
 
     def stubs(self, points: Sequence[Point]) -> tuple[list[str], list[list[str]]]:
         """The header and the cells that name each row."""
-        header = [key_title(self.study, key) for key in self.keys]
-        cells = [[setting(k, self.value(p.scenario, k)) for k in self.keys] for p in points]
+        header = [self.title(key) for key in self.keys]
+        cells = [[self.value_name(p.scenario, k) for k in self.keys] for p in points]
         if any(map(self.names_arm, points)):
             return [*header, "Arm"], [
                 [*row, self.arm_name(p)] for row, p in zip(cells, points, strict=True)
@@ -128,18 +167,24 @@ class Lookup:
     def label(self, point: Point, keys: Iterable[str] | None = None) -> str:
         """A row's name in a figure or a sentence, by all keys unless some are given."""
         parts = [
-            f"{'VE' if key == 'trial.ve' else key_words(self.study, key)} "
-            + setting(key, self.value(point.scenario, key))
+            setting_in_words(self.study, key, self.value(point.scenario, key))
             for key in (self.keys if keys is None else keys)
         ]
         if self.names_arm(point):
             parts.append(f"arm {self.arm_name(point)}")
         return "; ".join(parts)
 
+    def full_label(self, point: Point, by: float = WORTH_SAYING) -> str:
+        """Give a row's name, with its true estimand where that is not within ``by`` of the VE."""
+        if not self.differs(point, by):
+            return self.label(point)
+        truth = rate_of(self.course(point).monitoring.efficacy, self.true_ve(point), 1)
+        return f"{self.label(point)} (as analysed, {truth})"
+
     def varying(self, points: Sequence[Point]) -> dict[str, list[str]]:
         """The keys in which these points differ, each with its values in words."""
         found = {
-            key: list(dict.fromkeys(setting(key, self.value(p.scenario, key)) for p in points))
+            key: list(dict.fromkeys(self.value_name(p.scenario, key) for p in points))
             for key in self.keys
         }
         return {key: values for key, values in found.items() if len(values) > 1}

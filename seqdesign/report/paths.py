@@ -7,16 +7,18 @@ import numpy as np
 
 from seqdesign.characteristics.summary import OUTCOMES
 from seqdesign.inference.binomial import ve_of_split
-from seqdesign.planning.outlook import Outlook
+from seqdesign.monitoring.cohorts import cohort_in_words
+from seqdesign.monitoring.plan import MonitoringPlan
+from seqdesign.naming import EFFECT_KEYS
+from seqdesign.planning.course import ExpectedCourse
 from seqdesign.planning.table import rule_table
 from seqdesign.report.boundary_grids import TITLES
 from seqdesign.report.content import Exhibit, Figure, Panel, Section, Series
 from seqdesign.report.lookup import Lookup, Point
-from seqdesign.report.rule_text import cohort
 from seqdesign.report.sections import outcome_columns, success_name
 from seqdesign.spec.monitoring import Cohort, Monitoring
 from seqdesign.table import Array, Table
-from seqdesign.wording import EFFECT_KEYS, listed, number, plural, rule_title, upper
+from seqdesign.wording import listed, number, plural, rule_title, upper
 
 N_TRIALS = 8
 _FLOOR = -1.0  # of VE in the figure
@@ -30,12 +32,14 @@ class View(NamedTuple):
     on_counts: bool
 
 
-def _views(plan: Monitoring) -> list[list[str]]:
+def _views(compiled: MonitoringPlan) -> list[list[str]]:
     """The rules of each row of panels. High efficacy has its own only if there is no other."""
+    plan = compiled.monitoring
     views: dict[View, list[str]] = {}
     for name in ("efficacy", "non_efficacy", "high_efficacy"):
         if rule := plan.rules.get(name):
-            view = View(plan.cohort(rule.cohorts[0]), plan.horizon(name), plan.on_counts(rule))
+            step = compiled.step_of(name)
+            view = View(step.analyses[0].analysed.cohort, step.horizon, step.boundary.on_counts)
             # The stored estimates are of the cohort analysed, and a split is of the one counted.
             if not view.on_counts or plan.cohort(rule.counted) == view.cohort:
                 views.setdefault(view, []).append(name)
@@ -52,13 +56,13 @@ def _null_beside(data: Lookup, point: Point) -> list[Point]:
         if data.n_active(other.scenario) == data.n_active(point.scenario)
         if all(data.value(other.scenario, key) == data.value(point.scenario, key) for key in keys)
     ]
-    null = [other for other in alike if data.outlook(other).null_is_true]
+    null = [other for other in alike if data.course(other).null_is_true]
     return [max(null, key=data.given_ve)] if null and point not in null else []
 
 
 def section(data: Lookup, central: Point) -> Section:
-    plan = data.outlook(central).plan
-    views, as_ratio = _views(plan), success_name(data) != "efficacy"
+    compiled = data.course(central).plan
+    plan, views, as_ratio = compiled.monitoring, _views(compiled), success_name(data) != "efficacy"
     if not (views and data.first_trials):
         return Section.named("paths", [], [])
     points = [*_null_beside(data, central), central]
@@ -74,7 +78,7 @@ def section(data: Lookup, central: Point) -> Section:
                 title += f": {listed(_title(plan, name).lower() for name in names)} looks"
             if absent := n_trials - len({row["trial"] for row in rows}):
                 title += f" ({absent} ended before a look)"
-            series = [*_boundaries(data.outlook(point), names, as_ratio), *_trials(rows, as_ratio)]
+            series = [*_boundaries(data.course(point), names, as_ratio), *_trials(rows, as_ratio)]
             panels.append(Panel(title, series))
     if not exhibit.numbers:
         return Section.named("paths", [], [])
@@ -90,33 +94,32 @@ def section(data: Lookup, central: Point) -> Section:
         caption += f" {edge} is drawn there."
     labels = "Events analysed in the two arms", f"Estimated {effect}{'' if as_ratio else ' (%)'}"
     exhibit.figures = [Figure("paths", caption, "paths", *labels, panels)]
-    return Section.named("paths", [" ".join(_how_to_read(plan, views, effect))], [exhibit])
+    return Section.named("paths", [" ".join(_how_to_read(compiled, views, effect))], [exhibit])
 
 
 def _title(plan: Monitoring, name: str) -> str:
     return rule_title(plan.efficacy, TITLES[name])
 
 
-def _how_to_read(plan: Monitoring, views: list[list[str]], effect: str) -> Iterator[str]:
+def _how_to_read(compiled: MonitoringPlan, views: list[list[str]], effect: str) -> Iterator[str]:
+    plan = compiled.monitoring
     yield "The trials are the first by number, and too few to show how often anything happens."
     yield "A boundary applies at the looks alone, and not along the line that joins them."
     for names in views:
         rule, rules = plan.rules[names[0]], listed(_title(plan, name).lower() for name in names)
         within = ", within Stage 1" * bool(plan.stage1 and names[0] != "high_efficacy")
-        yield f"For {rules}, paths and boundaries count {cohort(plan, rule.cohorts[0])}{within}."
+        events = cohort_in_words(plan, rule.cohorts[0])
+        yield f"For {rules}, paths and boundaries count {events}{within}."
         yield (
             f"The {effect} is that which the case split implies, and a boundary is exact at the "
             "counts where it is drawn."
-            if plan.on_counts(rule)
+            if compiled.step_of(names[0]).boundary.on_counts
             else "Those boundaries are approximate: each trial is judged on its own events and "
             "standard error, so it may stop short of a line, or go on beyond it."
         )
     drawn = [name for names in views for name in names]
     for name in drawn:
-        rule = plan.rules[name]
-        combined = plan.estimand == "combined" and name == "non_efficacy"
-        criteria = [*rule.cohorts, *getattr(rule, "also", ())]
-        if len(criteria) > 1 or combined:
+        if len(compiled.step_of(name).analyses) > 1:
             yield (
                 f"{_title(plan, name)} must also be shown in an analysis that is not drawn, so a "
                 "trial may go on well beyond that line."
@@ -133,15 +136,15 @@ def _looks(
     data: Lookup, point: Point, names: list[str], arms: Table, looks: Table
 ) -> Iterator[dict[str, Any]]:
     """A row for each time at which one of these rules looked at each trial."""
-    outlook, arm = data.outlook(point), int(point.arm)
-    plan, wanted = outlook.plan, np.zeros(looks.n_rows, bool)
+    course, arm = data.course(point), int(point.arm)
+    plan, wanted = course.monitoring, np.zeros(looks.n_rows, bool)
     for name in names:
         wanted |= (looks["rule"] == name) & (looks["cohort"] == plan.rules[name].cohorts[0])
     looks = looks.take(wanted & (looks["arm"] == arm) & (looks["estimand"] == plan.main_estimand))
     events = looks["control_events"] + looks["arm_events"]
     ve = looks["ve"]
-    if plan.on_counts(plan.rules[names[0]]):
-        ve = ve_of_split(looks["arm_events"], events, outlook.setting.share)
+    if course.plan.step_of(names[0]).boundary.on_counts:
+        ve = ve_of_split(looks["arm_events"], events, course.comparison.share)
     titles = {code: c.title for c in outcome_columns(data) for code in OUTCOMES[c.measure]}
     ends = arms.take(arms["arm"] == arm)
     for trial, outcome in zip(ends["trial"].tolist(), ends["outcome"].tolist(), strict=True):
@@ -164,15 +167,15 @@ def _heights(ve: Array, as_ratio: bool) -> list[float]:
     return (1 - ve if as_ratio else 100 * ve).tolist()
 
 
-def _boundaries(outlook: Outlook, names: list[str], as_ratio: bool) -> Iterator[Series]:
+def _boundaries(course: ExpectedCourse, names: list[str], as_ratio: bool) -> Iterator[Series]:
     for name in names:
-        rows = rule_table(outlook, name, None, False)
+        rows = rule_table(course, name)
         # A look that is never reached would stretch the axis far past every path.
-        near = np.isfinite(rows["week"]) | (np.cumsum(np.isinf(rows["week"])) == 1)
+        near = np.isfinite(course.looks[name].weeks)
         rows = rows.take(near & np.isfinite(rows["ve"]) & (rows["ve"] >= _FLOOR))
         if rows.n_rows:
             x, y = rows["analysed"].tolist(), _heights(rows["ve"], as_ratio)
-            yield Series(f"{_title(outlook.plan, name)}: boundary", x, y, role="boundary")
+            yield Series(f"{_title(course.monitoring, name)}: boundary", x, y, role="boundary")
 
 
 def _trials(rows: list[dict[str, Any]], as_ratio: bool) -> Iterator[Series]:

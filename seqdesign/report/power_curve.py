@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 
-from seqdesign.planning.outlook import NULL_TOLERANCE
+from seqdesign.naming import EFFECT_KEYS
+from seqdesign.planning.course import NULL_TOLERANCE
 from seqdesign.report import charts
 from seqdesign.report.content import Exhibit, Figure, Panel
 from seqdesign.report.exhibits import numbers_of
 from seqdesign.report.lookup import Column, Lookup, Point
-from seqdesign.wording import EFFECT_KEYS, lower, upper
+from seqdesign.wording import lower, upper
 
 _MOST_CURVES, _MOST_ROWS, _MOST_DOTS = 4, 10, 28
 
@@ -58,7 +59,10 @@ def _fitting(data: Lookup, points: Sequence[Point], columns: Sequence[Column]) -
                 for column in columns
                 for title, placed in curves.items()
             ]
-            labels = charts.axis_label(data, key), label if len(label) < 26 else "Probability (%)"
+            labels = (
+                charts.axis_label(data, points, key),
+                label if len(label) < 26 else "Probability (%)",
+            )
             return Figure("", f" {charts.BARS}", "curves", *labels, [Panel("", series)])
     crowded = keys and data.names_arm(points[0]) and len(points) > _MOST_ROWS
     if lone and (len(keys) > 1 or crowded):

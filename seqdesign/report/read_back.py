@@ -4,98 +4,189 @@ import math
 import textwrap
 from collections.abc import Iterator
 
+import numpy as np
+
 from seqdesign.audit import overspending
-from seqdesign.planning.errors import false_harm, familywise
-from seqdesign.planning.outlook import Outlook
-from seqdesign.planning.table import rule_tables
-from seqdesign.report.boundary_grids import boundary_grid, month_text
+from seqdesign.naming import scenario_name
+from seqdesign.planning.chances import reliable_chances
+from seqdesign.planning.course import ExpectedCourse
+from seqdesign.planning.errors import FalseCriterion, FalseEfficacy, familywise
+from seqdesign.planning.nulls import ArmDesign
+from seqdesign.planning.sampling import SimulatedChances, simulated_chances
+from seqdesign.planning.table import rule_table
+from seqdesign.report.boundary_grids import boundary_grid, date_cells, month_text, shown_rows
+from seqdesign.report.content import Grid
 from seqdesign.report.design_text import CONSTANT, topics
 from seqdesign.report.text import printable, to_text
 from seqdesign.spec.study import Study
-from seqdesign.wording import number, percent, plural, rate_of, settings
+from seqdesign.wording import NOTHING, chance, number, percent, plural, rate_of
 
 _MOST_LOOKS = 10
+_SURE = 0.995  # a look that is reached so often needs no word on it
 
 
 def read_back(study: Study, index: int) -> str:
-    """The design and the looks of one scenario's first arm."""
-    outlook, label = Outlook(study.scenarios[index]), settings(study, index)
-    lines = [f"The design, as in scenario {index}{f' ({printable(label)})' if label else ''}:"]
-    for topic, text in (*topics(study, outlook.scenario).items(), *_numbers(study, index, outlook)):
+    """Describe the design and the looks of one scenario's first arm."""
+    course, name = ExpectedCourse(study.scenarios[index]), scenario_name(study, index)
+    chances = _Chances(course)
+    described = [
+        *topics(study, index).items(),
+        ("Expected", _expected(course)),
+        ("Success", chances.of_success()),
+        ("Errors", " ".join(_errors(study, index, course))),
+    ]
+    lines = [f"The design, as in scenario {index}{f' ({printable(name)})' if name else ''}:"]
+    for topic, text in described:
         if text and text != CONSTANT:
             lead = f"  {topic:16}"
             lines += textwrap.wrap(
                 printable(text), 100, initial_indent=lead, subsequent_indent=" " * len(lead)
             )
     lines.append("")
-    for name, rows in rule_tables(outlook).items():
-        if rows.n_rows:
-            looks = outlook.plan.rules[name].looks
-            most = _MOST_LOOKS if looks and looks.listed else 3
-            grid = boundary_grid(outlook.plan, name, rows, most, dated=True)
-            exact = "approximate"
-            if rows["exact"][0]:
-                exact = "exact only if those at risk keep the planned ratio; a run simulates them"
-            chances = f" Its chances of crossing in this scenario are {exact}."
-            grid.caption += "." + chances * math.isfinite(rows["crossed"][0])
-            lines.append(to_text(grid))
+    lines += [to_text(_looks(course, rule, chances)) for rule in reversed(course.looks)]
     return "\n".join(lines)
 
 
 def central(study: Study) -> int:
-    """A scenario with the fewest arms, in the middle of those with a VE above the null."""
+    """Choose a scenario with the fewest arms, in the middle of those with a VE above the null."""
 
     def rank(index: int) -> tuple[int, bool]:
         scenario = study.scenarios[index]
         null = scenario.monitoring.efficacy.ve if scenario.monitoring.efficacy else 0
         return len(scenario.trial.ve), scenario.trial.ve[0] <= null
 
-    best = min(map(rank, study.audit.chosen))
-    alike = [index for index in study.audit.chosen if rank(index) == best]
+    best = min(map(rank, study.audit.worked_through))
+    alike = [index for index in study.audit.worked_through if rank(index) == best]
     return alike[len(alike) // 2]
 
 
-def _numbers(study: Study, index: int, outlook: Outlook) -> Iterator[tuple[str, str]]:
-    plan, week, rule = outlook.plan, outlook.last_week, outlook.plan.efficacy
-    span = week if outlook.scenario.trial.open_ended else outlook.end()
-    total, analysed = outlook.events("all", span), outlook.events(outlook.analysed, span)
-    arms = "the pooled arms" if len(outlook.arms) > 1 else "arm 1"
-    text = (
-        f"About {plural(round(total), 'event')} in the control and "
-        f"{arms}{' in Stage 1' * bool(plan.stage1)} "
-        f"by month {month_text(span)}"
-    )
-    text += (
-        f", of which the analysis takes {number(round(analysed))}"
-        if round(analysed) != round(total)
-        else ""
-    )
-    truth = outlook.true_ve()
-    yield (
-        "Expected",
-        f"{text}."
-        + (f" The true estimand is {rate_of(rule, truth, 1)}." if math.isfinite(truth) else ""),
-    )
+class _Chances:
+    """The chances under the whole plan: calculated where that is reliable, and else simulated."""
 
-    design, errors = study.audit.design_of(index), []
-    if design.error:
-        null = rate_of(rule, rule.ve if rule else 0.0)
-        errors.append(
-            f"At {null}, efficacy is declared in {overspending.in_words(design.error)} of trials "
-            f"({design.error.method}, with no stop for futility or harm)."
-        )
-        if len(plan.comparisons(len(outlook.scenario.trial.ve))) > 1:
-            family = percent(familywise(design.null, design.error.chance), 1)
-            errors.append(f"That is for arm 1; with every arm like it, any is in about {family}.")
-    if plan.harm:
-        errors.append(f"A safe arm stops for harm in {percent(false_harm(design.safe), 1)}.")
-    yield "Errors", " ".join(errors)
-    if len(study.audit.chosen) < len(study.scenarios):
+    def __init__(self, course: ExpectedCourse) -> None:
+        self.course, self.calculated = course, reliable_chances(course)
+        self.simulated: SimulatedChances | None = None
+        if course.looks and not self.calculated:
+            self.simulated = simulated_chances(course)
+
+    @property
+    def method(self) -> str:
+        if self.simulated:
+            return f"simulated in {plural(self.simulated.success.n_trials, 'trial')}"
+        return "exact" if self.calculated and self.calculated.is_exact else "calculated"
+
+    def of_success(self) -> str:
+        monitoring = self.course.monitoring
+        if not (monitoring.efficacy or monitoring.high_efficacy):
+            return ""
+        if self.calculated:
+            found = percent(self.calculated.success, 1)
+            found = found if self.calculated.is_exact else f"about {found}"
+        else:
+            assert self.simulated
+            found = chance(self.simulated.success.estimate, self.simulated.success.mc_se)
+        who = "The pooled arms succeed" if len(self.course.arms) > 1 else "Arm 1 succeeds"
+        return f"{who} in {found} of trials under the whole plan ({self.method})."
+
+    def cells(self, rule: str) -> list[str]:
+        if self.simulated:
+            found = self.simulated.crossed[rule]
+            return [
+                f"{percent(each.estimate, 1)} ± {number(100 * each.mc_se, 1)}" for each in found
+            ]
+        assert self.calculated
+        places = self.course.looks[rule].places
+        return [percent(self.calculated.crossed_by(*place), 1) for place in places]
+
+
+def _looks(course: ExpectedCourse, rule: str, chances: _Chances) -> Grid:
+    looks, step = course.looks[rule], course.plan.step_of(rule)
+    is_listed = bool((given := course.monitoring.rules[rule].looks) and given.listed)
+    rows = shown_rows(len(looks.places), _MOST_LOOKS if is_listed else 3)
+    grid = boundary_grid(step, rule_table(course, rule), len(rows))
+    crossed = np.where(np.isfinite(looks.weeks), chances.cells(rule), NOTHING).tolist()
+    columns = {"Month": date_cells(looks.dates)}
+    notes = [
+        f"A look’s month is its mean if no rule stops the trial. The chances of crossing are "
+        f"{chances.method}, under the whole plan."
+    ]
+    if not looks.dates["is_steady"][rows].all():
+        notes.append("A range of months holds 80% of the trials, where they vary too much for one.")
+    if (looks.reached[rows] < _SURE).any():
+        columns["Reached"] = [
+            percent(share, 0) if is_close else "not always"
+            for share, is_close in zip(looks.reached, looks.reached_is_close, strict=True)
+        ]
+        if is_listed:
+            dated = ", or at the last date given" if given and given.times else ""
+            notes.append(
+                "A trial that does not reach a look holds a last one in its place when follow-up "
+                f"ends, at about month {month_text(course.end(rule))}{dated}."
+            )
+    if not step.stops_if_crossed:
+        notes.append("To cross is to pass the test.")
+    place = grid.header.index("Analysed" if "Analysed" in grid.header else "Events") + 1
+    grid.header[place:place] = list(columns)
+    grid.header.append("Crossed so far")
+    for cells, row in zip(grid.rows, rows, strict=True):
+        cells[place:place] = [column[row] for column in columns.values()]
+        cells.append(crossed[row])
+    grid.caption = " ".join([f"{grid.caption}.", *notes])
+    return grid
+
+
+def _expected(course: ExpectedCourse) -> str:
+    span = course.last_week if course.trial.open_ended else course.end()
+    until = span if course.trial.open_ended else math.inf
+    total, analysed = (round(course.events(name, until)) for name in ("all", course.analysed))
+    arms = "the pooled arms" if len(course.arms) > 1 else "arm 1"
+    stage = " in Stage 1" if course.monitoring.stage1 else ""
+    text = f"About {plural(total, 'event')} in the control and {arms}{stage} by month "
+    text += month_text(span)
+    if analysed != total:
+        text += f", of which the analysis takes {number(analysed)}"
+    if not math.isfinite(course.estimand):
+        return f"{text}."
+    truth = rate_of(course.monitoring.efficacy, course.estimand, 1)
+    return f"{text}. The true estimand, which the efficacy analysis aims at, is {truth}."
+
+
+def _errors(study: Study, index: int, course: ExpectedCourse) -> Iterator[str]:
+    monitoring, cases = course.monitoring, study.audit.cases_of(index, 1)
+    for case in cases:
+        error = study.audit.error_of(case)
+        found, how = overspending.in_words(error), error.method
+        if case.kind == "harm":
+            yield f"A safe arm stops for harm in {found} of trials ({how})."
+            continue
+        if monitoring.harm or monitoring.non_efficacy:
+            how += ", with no stop for futility or harm"
+        if isinstance(case, FalseCriterion):
+            null = percent(case.criterion.ve or 0.0)
+            yield (
+                f"If VE in {case.criterion.cohort} alone is at its null value of {null}, efficacy "
+                f"is declared in {found} ({how})."
+            )
+            continue
+        null = overspending.at_the_null(case.course).replace("at", "At", 1)
+        yield f"{null}, efficacy is declared in {found} of trials ({how})."
+        if (n_tests := len(monitoring.comparisons(len(course.trial.ve)))) > 1:
+            family = percent(familywise(course, error.chance, n_tests), 1)
+            yield f"That is for arm 1; with every arm like it, at least one is in about {family}."
+    can_succeed = monitoring.efficacy or monitoring.high_efficacy
+    if can_succeed and not any(isinstance(case, FalseEfficacy) for case in cases):
+        yield "The type I error is not known, since this trial cannot be simulated at its null."
+    yield from _false_high_efficacy(course)
+
+
+def _false_high_efficacy(course: ExpectedCourse) -> Iterator[str]:
+    if (rule := course.monitoring.high_efficacy) is None:
+        return
+    # That rule sees all follow-up, and so does the true VE that is put at its value.
+    null = ArmDesign.of(course.scenario).at_null(rule.cohorts[0], rule.ve, rule="high_efficacy")
+    if null:
+        chances = _Chances(null)
         yield (
-            "Audited",
-            (
-                f"{len(study.audit.chosen)} scenarios, spread over the grid and its corners. "
-                "The others "
-                "had only their values read."
-            ),
+            f"If VE over all follow-up is only {percent(rule.ve)}, high efficacy is declared in "
+            f"{chances.cells('high_efficacy')[-1]} ({chances.method})."
         )

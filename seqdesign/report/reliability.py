@@ -5,36 +5,25 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from seqdesign.planning.outlook import NULL_TOLERANCE
+from seqdesign.naming import effect_key
+from seqdesign.planning.course import NULL_TOLERANCE
+from seqdesign.planning.nulls import ArmDesign
 from seqdesign.report.content import Exhibit, Grid, Section
 from seqdesign.report.exhibits import probabilities
-from seqdesign.report.lookup import Column, Lookup, Point
+from seqdesign.report.lookup import NOTICEABLE, SUCCESS, Column, Lookup, Point
+from seqdesign.report.own_errors import HARM, NEAR_NULL
 from seqdesign.report.sections import success_name
 from seqdesign.wording import number, percent, plural, rate_of
 
-_DIFFERS = 0.005  # between a true estimand and trial.ve
-_NEAR_NULL = 0.02
 _OFTEN = 0.1
-SUCCESS = Column("", "any_efficacy")
-_HARM = Column("", "harm")
 _THIN = Column("Decided on a nearly empty risk set", "thin_risk_set")
-
-
-def differs(data: Lookup, point: Point, by: float = _DIFFERS) -> bool:
-    return abs(data.true_ve(point) - data.given_ve(point)) > by
-
-
-def at(data: Lookup, point: Point, by: float = _DIFFERS) -> str:
-    """A point's label, with its true estimand where that is not within ``by`` of the VE given."""
-    if not differs(data, point, by):
-        return data.label(point)
-    truth = rate_of(data.outlook(point).plan.efficacy, data.true_ve(point), 1)
-    return f"{data.label(point)} (as analysed, {truth})"
 
 
 def findings(data: Lookup) -> list[str]:
     points = data.points([SUCCESS])
-    tested = [p for p in points if (plan := data.outlook(p).plan).efficacy or plan.high_efficacy]
+    tested = [
+        p for p in points if (plan := data.course(p).monitoring).efficacy or plan.high_efficacy
+    ]
     return [
         *_false_efficacy(data, tested),
         *_false_harm(data, points),
@@ -54,14 +43,14 @@ def _exceeds(data: Lookup, point: Point, column: Column, nominal: float) -> bool
 def _false_efficacy(data: Lookup, points: list[Point]) -> Iterator[str]:
     if not points:
         return
-    below = {p: data.outlook(p).setting.efficacy.ve - data.true_ve(p) for p in points}
-    null = [point for point in points if data.outlook(point).null_is_true]
+    below = {p: data.course(p).comparison.efficacy.ve - data.true_ve(p) for p in points}
+    null = [point for point in points if data.course(point).null_is_true]
     over = _over_efficacy(data, points)
-    near = [point for point in null if below[point] <= _NEAR_NULL]
+    near = [point for point in null if below[point] <= NEAR_NULL]
     if over or near:
         worst = max(over or null, key=lambda point: data.estimate(point, SUCCESS))
-        found = f"{data.chance(worst, SUCCESS)} at {at(data, worst)}"
-        nominal = percent(data.outlook(worst).setting.alpha)
+        found = f"{data.chance(worst, SUCCESS)} at {data.full_label(worst, NOTICEABLE)}"
+        nominal = percent(data.course(worst).comparison.alpha)
         lead = f"The type I error, the probability of wrongly declaring {success_name(data)}, is"
         most = ", its highest in these scenarios" * (len(near) > 1)
         yield (
@@ -71,18 +60,17 @@ def _false_efficacy(data: Lookup, points: list[Point]) -> Iterator[str]:
         )
     else:
         closest = min(points, key=lambda point: np.nan_to_num(abs(below[point]), nan=np.inf))
-        rule = data.outlook(closest).setting.efficacy
+        rule = data.course(closest).comparison.efficacy
         text = (
             f"No scenario is at the null value of {rate_of(rule, rule.ve)}, so this study does not "
             "measure the type I error."
         )
-        if differs(data, closest) and abs(data.given_ve(closest) - rule.ve) < _NEAR_NULL:
+        if data.differs(closest) and abs(data.given_ve(closest) - rule.ve) < NEAR_NULL:
             text += (
-                f" At {at(data, closest)} the effect is not on the null, and "
-                f"{success_name(data)} is declared in "
-                f"{data.chance(closest, SUCCESS)} of trials."
+                f" At {data.full_label(closest, NOTICEABLE)}, {success_name(data)} is declared in "
+                f"{data.chance(closest, SUCCESS)} of trials, but that is no type I error."
             )
-        yield f"{text} Add such a scenario to the grid."
+        yield f"{text} {_how_to_reach_the_null(data, closest)}".strip()
     column = Column("", "familywise_error")
     if families := data.points([column]):
         worst = max(families, key=lambda point: data.estimate(point, column))
@@ -93,24 +81,37 @@ def _false_efficacy(data: Lookup, points: list[Point]) -> Iterator[str]:
         )
 
 
-def overspent(data: Lookup) -> list[str]:
-    """The rules whose simulated error is above their nominal one in some scenario."""
+def _how_to_reach_the_null(data: Lookup, point: Point) -> str:
+    cases = data.study.audit.cases_of(point.scenario, int(point.arm))
+    null = next((case.course for case in cases if case.kind == "efficacy"), None)
+    if null is None:
+        return ""
+    written, ve = ArmDesign.of(data.course(point).scenario, int(point.arm)), null.trial.ve[0]
+    if (written.trial | {"ve": 0}) != (ArmDesign.of(null.scenario).trial | {"ve": 0}):
+        return "To see it, add a scenario in which the analysed cases’ own VE is at that value."
+    key = effect_key(data.study)
+    value = round(ve if key == "trial.ve" else 1 - ve, 3) + 0.0
+    return f"To see it, add {key}: {value:g} to the grid."
+
+
+def overspent(data: Lookup) -> set[tuple[str, int]]:
+    """Give each kind of error and scenario whose simulated error is above the nominal one."""
     points = data.points([SUCCESS])
-    over = {"efficacy": _over_efficacy(data, points), "harm": _over_harm(data, points)}
-    return [name for name, found in over.items() if found]
+    efficacy = {("efficacy", point.scenario) for point in _over_efficacy(data, points)}
+    return efficacy | {("harm", point.scenario) for _, point, _ in _over_harm(data, points)}
 
 
 def _over_efficacy(data: Lookup, points: list[Point]) -> list[Point]:
-    null = [point for point in points if data.outlook(point).null_is_true]
-    return [p for p in null if _exceeds(data, p, SUCCESS, data.outlook(p).setting.alpha)]
+    null = [point for point in points if data.course(point).null_is_true]
+    return [p for p in null if _exceeds(data, p, SUCCESS, data.course(p).comparison.alpha)]
 
 
 def _over_harm(data: Lookup, points: list[Point]) -> list[tuple[float, Point, float]]:
     return [
-        (data.estimate(point, _HARM), point, harm.alpha)
+        (data.estimate(point, HARM), point, harm.alpha)
         for point in points
-        if (harm := data.outlook(point).plan.harm) and _exceeds(data, point, _HARM, harm.alpha)
-        if data.outlook(point).true_ve("cox", harm.counted_in) >= -NULL_TOLERANCE
+        if (harm := data.course(point).monitoring.harm) and _exceeds(data, point, HARM, harm.alpha)
+        if data.course(point).true_ve_for("harm", harm.counted_in) >= -NULL_TOLERANCE
     ]
 
 
@@ -119,7 +120,7 @@ def _false_harm(data: Lookup, points: list[Point]) -> Iterator[str]:
         _, worst, alpha = max(over)
         yield (
             "An arm that does no harm is stopped for it more often than the nominal "
-            f"{percent(alpha)}: in {data.chance(worst, _HARM)} of trials at {data.label(worst)}."
+            f"{percent(alpha)}: in {data.chance(worst, HARM)} of trials at {data.label(worst)}."
         )
 
 
@@ -179,10 +180,14 @@ def section(data: Lookup) -> Section:
 
 def _true_effects(data: Lookup) -> list[Exhibit]:
     points = data.points([SUCCESS])
-    if not any(differs(data, point) for point in points):
+    if not any(data.differs(point) for point in points):
         return []
     numbers = [
-        {**data.identify(p.scenario), "arm": p.arm, "estimand": data.outlook(p).plan.main_estimand}
+        {
+            **data.identify(p.scenario),
+            "arm": p.arm,
+            "estimand": data.course(p).monitoring.main_estimand,
+        }
         | {"true_ve": data.true_ve(p)}
         for p in points
     ]

@@ -3,10 +3,11 @@
 from typing import NamedTuple
 
 from seqdesign.characteristics.measures import event_timing, window_detail
-from seqdesign.report import charts, rule_text
+from seqdesign.monitoring.cohorts import cohort_in_words, final_estimand_of
+from seqdesign.report import charts
 from seqdesign.report.content import Figure, Section
 from seqdesign.report.exhibits import chance_figures, distributions, families, probabilities
-from seqdesign.report.lookup import Column, Lookup, Point
+from seqdesign.report.lookup import SUCCESS, Column, Lookup, Point
 from seqdesign.report.power_curve import from_no_effect
 from seqdesign.report.timeline import MONTHS
 from seqdesign.timescale import MONTH
@@ -48,15 +49,16 @@ class Power(NamedTuple):
 
 
 def main_power(data: Lookup) -> Power | None:
-    """The measure of power that a report leads with."""
+    """Give what a report leads with: the plan's own chance of success, if it can succeed."""
     plans = [scenario.monitoring for scenario in data.study.scenarios]
     power = [column for column in power_columns(data) if "," not in column.detail]
-    if power and not any(plan.group_sequential for plan in plans):
-        subject = f"Power to show VE above {percent(float(power[0].detail))}"
+    if power and not any(plan.efficacy for plan in plans):
+        subject = f"Power to show VE above {percent(float(power[0].detail))} under the whole plan"
         return Power(power[0]._replace(title="Power"), subject)
     if any(plan.efficacy or plan.high_efficacy for plan in plans):
-        subject = f"The probability of declaring {success_name(data)}"
-        return Power(Column("Probability", "any_efficacy"), subject)
+        whose = "An arm’s" if data.study.has_several_arms else "The"
+        subject = f"{whose} chance of success under the whole plan"
+        return Power(SUCCESS._replace(title="Chance of success"), subject)
     return None
 
 
@@ -71,13 +73,19 @@ def outcomes(data: Lookup) -> Section:
             "Unconditional power is the share of all trials, including those stopped early, in "
             "which the lower confidence limit for the arm’s final VE is above the value shown."
         )
-    if power and any(scenario.monitoring.group_sequential for scenario in data.study.scenarios):
+    plans = [scenario.monitoring for scenario in data.study.scenarios]
+    if power and any(plan.efficacy for plan in plans):
         paragraphs.append(
-            "That limit is not adjusted for the interim looks. The power of the group-sequential "
-            f"test itself is the probability of declaring {success_name(data)}."
+            "That limit is not adjusted for interim looks or for the number of arms, and takes no "
+            "account of the rule’s other criteria. So it is not the plan’s chance of success, "
+            f"which is the probability of declaring {success_name(data)}."
         )
+    columns = outcome_columns(data)
+    if any(plan.efficacy and plan.high_efficacy for plan in plans):
+        paragraphs[0] += " Success is efficacy and high efficacy together."
+        columns.append(SUCCESS._replace(title="Success"))
     caption = "Probability of each outcome" + (" and unconditional power" if power else "")
-    exhibits = probabilities(data, "outcomes", caption, outcome_columns(data) + power, None)
+    exhibits = probabilities(data, "outcomes", caption, columns + power, None)
     exhibits[0].figures = _outcome_shares(data) + _power_map(data)
     return Section.named("outcomes", paragraphs, exhibits)
 
@@ -166,7 +174,7 @@ def durations(data: Lookup) -> Section:
     arm, until = (
         ("Time to the decision on an arm", "it crosses a boundary or has its last look")
         if sequential
-        else ("Time to evaluate an arm", "it crosses a boundary or completes its follow-up")
+        else ("Time to the decision on an arm", "it crosses a boundary or completes its follow-up")
     )
     columns = [Column(arm, "decision_time"), Column("Duration of the trial", "trial_duration")]
     exhibits = [
@@ -179,7 +187,7 @@ def durations(data: Lookup) -> Section:
     caption = f"{arm}, and duration of the trial"
     exhibits[0].figures = charts.ranges(data, "decision_time", caption, columns, MONTHS, MONTH)
     text = (
-        f"An arm is evaluated when {until}. The trial lasts until the last participant leaves "
+        f"An arm is decided when {until}. The trial lasts until the last participant leaves "
         "blinded follow-up, which goes on to its end once any arm succeeds."
     )
     return Section.named("durations", [text], exhibits)
@@ -192,7 +200,7 @@ def accrual(data: Lookup) -> Section:
     missed = [Column(f"{number(int(n))} events", "events_not_reached", n) for n in counts]
     by_time = [Column(f"By {weeks(float(t))}", "events_by_time", t) for t in times]
     cohorts = (
-        rule_text.cohort(scenario.monitoring, timing.counted_in or "all")
+        cohort_in_words(scenario.monitoring, timing.counted_in or "all")
         for scenario in data.study.scenarios
         if (timing := event_timing(scenario))
     )
@@ -295,7 +303,8 @@ def ranking(data: Lookup) -> Section:
             "An arm beats another head to head when its VE is significantly above 0 both relative "
             "to that arm and relative to the control."
         )
-    if any(scenario.monitoring.harm for scenario in data.study.scenarios):
+    plans = [scenario.monitoring for scenario in data.study.scenarios]
+    if any(plan.harm and final_estimand_of(plan) == "cuminc" for plan in plans):
         paragraphs.append(
             "An arm stopped for harm is followed for less time than the others. Its cumulative "
             "incidence is then too low, which flatters it here if it has little or no effect."

@@ -1,4 +1,4 @@
-"""What a design yields on average, by numerical integration: events, dates and the true VE."""
+"""What a design yields on average, by numerical integration: events, dates and risk tables."""
 
 import math
 from collections.abc import Sequence
@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from seqdesign.risk_table import TINY, ExpectedRiskTable, ratio_or_zero
 from seqdesign.simulation.cells import (
     CLASSES,
     Entry,
@@ -19,8 +20,6 @@ from seqdesign.spec.trial import Trial
 from seqdesign.table import Array
 from seqdesign.timescale import TOLERANCE
 from seqdesign.trials import EVERYONE, Selection
-
-_TINY = 1e-290
 
 
 class _Course(NamedTuple):
@@ -83,6 +82,20 @@ class Expected:
         course = self._course(arms, time, lag, horizon, select)
         return float(self._by(time, course, course.events.sum(axis=(0, 1))).sum())
 
+    def running_total(
+        self,
+        arms: Sequence[int],
+        times: Array,
+        *,
+        lag: float = 0.0,
+        horizon: float = math.inf,
+        select: Selection = EVERYONE,
+    ) -> Array:
+        """Events diagnosed by each of some increasing calendar times."""
+        course = self._course(arms, times[-1], lag, horizon, select)
+        events = self._by(times[:, None], course, course.events.sum(axis=(0, 1)))
+        return np.maximum.accumulate(events.sum(axis=1))
+
     def time_to(
         self,
         count: Any,
@@ -95,9 +108,7 @@ class Expected:
         """When ``count`` events are expected, or infinity; an array for an array of counts."""
 
         def running_total(times: Array) -> Array:
-            course = self._course(arms, times[-1], lag, horizon, select)
-            events = self._by(times[:, None], course, course.events.sum(axis=(0, 1)))
-            return np.maximum.accumulate(events.sum(axis=1))
+            return self.running_total(arms, times, lag=lag, horizon=horizon, select=select)
 
         counts = np.asarray(count, float)
         last = min(self._end, self._entry.times[-1] + min(horizon, self._layout.follow_up))
@@ -111,7 +122,9 @@ class Expected:
             times = np.union1d(within, coarse[: above[-1] + 2])
             totals = running_total(times)
             k = np.clip(np.searchsorted(totals, counts[reached]), 1, len(times) - 1)
-            short = np.clip(_ratio(totals[k] - counts[reached], totals[k] - totals[k - 1]), 0, 1)
+            short = np.clip(
+                ratio_or_zero(totals[k] - counts[reached], totals[k] - totals[k - 1]), 0, 1
+            )
             found[reached] = times[k] - short * (times[k] - times[k - 1])
         return found if found.ndim else float(found)
 
@@ -182,49 +195,39 @@ class Expected:
         events = self._by(time, course, course.events.sum(axis=(0, 1)))
         left = self._by(time, course, (course.at_risk - course.diagnoses / 2).sum(axis=(0, 1)))
         followed = self._entry.by(min(time, self._end) - course.grid.diagnosed)
-        shares = 1 - _ratio(left, followed * self._sizes[list(arms)].sum())
-        return float(_ratio(events @ shares, events.sum()))
+        shares = 1 - ratio_or_zero(left, followed * self._sizes[list(arms)].sum())
+        return float(ratio_or_zero(events @ shares, events.sum()))
 
-    def true_ve(
+    def risk_table(
         self,
         arms: Sequence[int],
-        estimand: str,
         time: float = math.inf,
         stratified: bool = False,
         *,
         lag: float = 0.0,
         horizon: float = math.inf,
         select: Selection = EVERYONE,
-    ) -> float:
-        """What ``cuminc``, ``cox`` or ``rate`` aims at, for these arms pooled. NaN if no events."""
+    ) -> ExpectedRiskTable:
+        """The data of an analysis that compares these arms, pooled, with the control."""
         arms = (0, *(arm for arm in arms if arm))
         course = self._course(arms, time, lag, horizon, select)
 
-        def sides(values: Array) -> Array:
+        def by_group(values: Array) -> Array:
             """By control or active, stratum and stretch."""
             both = np.stack([values[:, 0], values[:, 1:].sum(axis=1)])
             return both if stratified else both.sum(axis=1, keepdims=True)
 
-        events = sides(self._by(time, course, course.events))
-        if not events.sum() > 1e-12:
-            return math.nan
-        if estimand == "rate":
-            weeks = sides(self._weeks(course, arms, time, lag, select)).sum(axis=2)
-            control, active = (events.sum(axis=2) * _ratio(weeks[::-1], weeks.sum(0))).sum(axis=1)
-        else:
-            diagnoses = sides(self._by(time, course, course.diagnoses))
-            spared = sides(self._by(time, course, course.at_risk * np.exp(-course.steps)))
-            every_kind = np.log1p(diagnoses / np.maximum(spared, _TINY))
-            steps = every_kind * _ratio(events, diagnoses)
-            if estimand == "cuminc":
-                weights = course.members.sum(axis=(1, 2, 3)) if stratified else np.ones(1)
-                control, active = -np.expm1(-steps.sum(axis=2)) @ weights
-            elif estimand == "cox":
-                exposed = np.where(diagnoses > _TINY, _ratio(diagnoses, every_kind), spared)
-                control, active = _cox_sums(steps, exposed * (spared > _TINY))
-            else:
-                raise ValueError(f"estimand = {estimand!r}: choose from cuminc, cox and rate.")
-        return float(1 - active / control) if control > 0 else -math.inf
+        def person_weeks() -> Array:
+            return by_group(self._weeks(course, arms, time, lag, select)).sum(axis=2)
+
+        return ExpectedRiskTable(
+            events=by_group(self._by(time, course, course.events)),
+            diagnoses=by_group(self._by(time, course, course.diagnoses)),
+            spared=by_group(self._by(time, course, course.at_risk * np.exp(-course.steps))),
+            stratum_sizes=course.members.sum(axis=(1, 2, 3)) if stratified else np.ones(1),
+            is_tied=bool(len(self._hazards.visits)),
+            person_weeks=person_weeks,
+        )
 
     def _course(
         self, arms: Sequence[int], time: float, lag: float, horizon: float, select: Selection
@@ -251,7 +254,7 @@ class Expected:
         if select.kinds:
             weekly = infection.by_kind[:, arms][..., kinds].sum(axis=-1)
             theirs = np.diff(cumulative_hazard(infection, weekly, entries, grid.seen))
-            counted = counted * np.clip(_ratio(theirs, steps), 0, 1)
+            counted = counted * np.clip(ratio_or_zero(theirs, steps), 0, 1)
         dropout = self._dropout[arms, None, None]
         return _Course(grid, entered, members, dropout, entries, np.exp(-totals), steps, counted)
 
@@ -270,7 +273,7 @@ class Expected:
         if len(infection.visits):
             free = after + (before - after) * (grid.diagnosed - grid.edges[:-1]) / spans
         else:
-            steps = np.maximum(course.steps, _TINY)
+            steps = np.maximum(course.steps, TINY)
             free = before * -np.expm1(-steps) / steps
         followed = free * np.exp(-course.dropout * grid.middles)
         if select.missed_dose is not None and lag < (cutoff := self._layout.cutoff):
@@ -284,23 +287,3 @@ class Expected:
             )
         weeks = course.members * followed * spans * (grid.middles > lag)
         return self._by(time, course, weeks, grid.middles)
-
-
-def _cox_sums(steps: Array, exposed: Array) -> tuple[float, float]:
-    """The control's and the active arms' weighted hazards, whose ratio solves the score equation.
-
-    That equation is the sum of (h1 - r h0) y0 y1 / (y0 + r y1) = 0, for hazards h and risk sets y.
-    """
-    ratio = 1.0
-    for _ in range(200):
-        weights = exposed[0] * _ratio(exposed[1], exposed[0] + ratio * exposed[1])
-        control, active = (steps * weights).sum(axis=(1, 2))
-        if not (control > 0 and active > 0) or math.isclose(active / control, ratio, rel_tol=1e-10):
-            break
-        ratio = active / control
-    return control, active
-
-
-def _ratio(top: Array, bottom: Array) -> Array:
-    """0 where there is nothing to divide by."""
-    return np.where(bottom > _TINY, top / np.maximum(bottom, _TINY), 0.0)

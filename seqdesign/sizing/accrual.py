@@ -10,7 +10,8 @@ from scipy.special import bdtrc
 
 from seqdesign.characteristics.montecarlo import Summary, proportion
 from seqdesign.monitoring.events import Events
-from seqdesign.planning.outlook import Outlook
+from seqdesign.planning.course import ExpectedCourse
+from seqdesign.planning.expected_timeline import window_of
 from seqdesign.planning.sampling import sample
 from seqdesign.simulation.expected import Expected
 from seqdesign.sizing.answer import Accrual
@@ -69,10 +70,10 @@ class _Search:
     def __init__(self, scenario: Scenario, asked: EventsQuestion, progress: Progress) -> None:
         self.asked, self.progress = asked, progress or (lambda _: None)
         self.scale = Participants(scenario, keeps_plan=True)
-        self.outlook = outlook = Outlook(scenario, asked.arm)
-        looks = outlook.setting.efficacy.looks
-        self.cohort = outlook.setting.efficacy.counted
-        self.arms = (0,) if looks and looks.control_events else outlook.both
+        self.course = course = ExpectedCourse(scenario, asked.arm)
+        looks = course.comparison.efficacy.looks
+        self.cohort = course.comparison.efficacy.counted
+        self.arms = (0,) if looks and looks.control_events else course.both
 
     def answer(self) -> Accrual:
         asked, scale = self.asked, self.scale
@@ -110,7 +111,7 @@ class _Search:
         return trial.model_copy(update={"follow_up": self.asked.by})
 
     def _expected(self, step: int) -> float:
-        window = self.outlook.window(self.cohort)
+        window = window_of(self.course.event_set(self.cohort))
         return Expected(self._trial(step)).events(self.arms, self.asked.by, **window)
 
     def _calculate(self, step: int) -> Summary:
@@ -121,12 +122,12 @@ class _Search:
         return Summary(float(bdtrc(events - 1, size, risk)) if events <= size else 0.0, 0.0, 0)
 
     def _simulate(self, step: int, numbers: range) -> Summary:
-        asked, outlook = self.asked, self.outlook
+        asked, course = self.asked, self.course
 
         def count(trials: Trials) -> Table:
             events = Events.by_entry(trials).of_arms(*self.arms)
             events = events.of_cohort(
-                outlook.plan.cohort(self.cohort), trials.layout, outlook.horizon
+                course.monitoring.cohort(self.cohort), trials.layout, course.horizon
             )
             return Table(events=events.count_by(np.full((len(trials), 1), asked.by))[:, 0])
 
@@ -150,10 +151,10 @@ class _Search:
         )
 
     def _result(self, curve: Curve, reason: str) -> Accrual:
-        asked, outlook, scenario = self.asked, self.outlook, self.scale.base
+        asked, course, scenario = self.asked, self.course, self.scale.base
         arms = listed("the control" if arm == 0 else f"arm {arm}" for arm in self.arms)
         cohort = "" if self.cohort == "all" else f", in the cohort {self.cohort}"
-        truth = rate_of(outlook.setting.efficacy, scenario.trial.ve[asked.arm - 1])
+        truth = rate_of(course.comparison.efficacy, scenario.trial.ve[asked.arm - 1])
         return Accrual(
             asked.probability,
             curve.to_pandas("probability"),

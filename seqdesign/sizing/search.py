@@ -4,15 +4,16 @@ import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from seqdesign.audit.auditing import Design
 from seqdesign.audit.overspending import in_words as error_in_words
 from seqdesign.characteristics.montecarlo import Summary
 from seqdesign.inference.approximations import events_for_power
-from seqdesign.planning.errors import Error, simulated_false_efficacy
-from seqdesign.planning.outlook import Outlook
+from seqdesign.planning.chances import reliable_chances
+from seqdesign.planning.course import ExpectedCourse
+from seqdesign.planning.errors import Error, FalseEfficacy
+from seqdesign.planning.sampling import simulated_success
 from seqdesign.sizing import hypothesis
 from seqdesign.sizing.answer import SampleSize
-from seqdesign.sizing.calculation import Calculation, error_with_futility
+from seqdesign.sizing.calculation import Calculation
 from seqdesign.sizing.curves import Calculated, Curve, Simulated, agrees
 from seqdesign.sizing.evaluation import Evaluation, evaluate
 from seqdesign.sizing.question import PowerQuestion, Progress, alone
@@ -76,15 +77,15 @@ def sample_size(
 class _Search:
     def __init__(self, scenario: Scenario, asked: PowerQuestion, progress: Progress) -> None:
         self.asked, self.arm, self.progress = asked, asked.arm, progress or (lambda _: None)
-        self.outlook = Outlook(hypothesis.tested(scenario), asked.arm)
-        self.rule, self.scale = self.outlook.setting.efficacy, scale_of(scenario)
+        self.course = ExpectedCourse(hypothesis.tested(scenario), asked.arm)
+        self.rule, self.scale = self.course.comparison.efficacy, scale_of(scenario)
         self.evaluations: dict[int, Evaluation] = {}
         self.simulated = Simulated(self.scale, asked.power, self._simulate)
         self.notes: list[str] = []
 
     def answer(self) -> SampleSize:
-        if self.outlook.null_is_true:
-            truth, null = hypothesis.truth(self.outlook, self.arm), rate_of(self.rule, self.rule.ve)
+        if self.course.null_is_true:
+            truth, null = hypothesis.truth(self.course, self.arm), rate_of(self.rule, self.rule.ve)
             side = "below the margin, which is" if self.rule.margin else "above the null value,"
             self.notes.append(f"The truth, {truth}, is not {side} {null}.")
             return self._result(self.simulated, self.scale.base)
@@ -104,16 +105,16 @@ class _Search:
 
     def _approximate_step(self) -> int:
         """From the events that a single test needs, and the events that the design yields."""
-        outlook, setting, looks = self.outlook, self.outlook.setting, self.rule.looks
-        if not outlook.estimand > self.rule.ve:  # there are no events to tell it from
+        course, comparison, looks = self.course, self.course.comparison, self.rule.looks
+        if not course.estimand > self.rule.ve:  # there are no events to tell it from
             return self.scale.clipped(self.scale.given_step)
         needed = events_for_power(
-            outlook.estimand, self.rule.ve, setting.share, setting.alpha, self.asked.power
+            course.estimand, self.rule.ve, comparison.share, comparison.alpha, self.asked.power
         )
         if not isinstance(self.scale, EventTarget):
-            needed *= self.scale.given_step / outlook.events(outlook.analysed, outlook.last_week)
+            needed *= self.scale.given_step / course.events(course.analysed, course.last_week)
         elif looks and looks.control_events:
-            needed *= (1 - setting.share) / (1 - setting.share * outlook.estimand)
+            needed *= (1 - comparison.share) / (1 - comparison.share * course.estimand)
         return self.scale.clipped(needed)
 
     def _simulate(self, step: int) -> Summary:
@@ -132,8 +133,7 @@ class _Search:
         self, calculation: Calculation, curve: Curve, step: int
     ) -> SampleSize | None:
         scenario, power = self.scale.at(step), curve.at(step)
-        null = hypothesis.under_the_null(scenario, self.arm)
-        if not calculation.is_trusted(scenario, null):
+        if (verified := calculation.verified(step)) is None:
             return None
         self.progress(f"Calculated {step:,} events: power {percent(power, 1)}. Confirming it.")
         confirmed = self._confirm(scenario)
@@ -145,13 +145,13 @@ class _Search:
                 f"simulation found {chance(*confirmed.power[:2])} there, so sizes were simulated."
             )
             return None
-        drifted = calculation.power_with_drift(scenario)
+        drifted = verified.success
         if drifted < min(self.asked.power, power - 0.001):
             self.notes.append(
                 "The calculation takes the numbers at risk to stay in the planned ratio. As they "
                 f"drift from it in this trial, the power is about {percent(drifted, 1)}."
             )
-        method = "exact" if calculation.is_exact(scenario) else "calculated"
+        method = "exact" if verified.is_exact else "calculated"
         return self._found(curve, step, confirmed, method)
 
     def _by_simulation(self, step: int | None) -> SampleSize:
@@ -173,14 +173,10 @@ class _Search:
         scenario = self.scale.at(step)
         self.notes += self._remarks(curve, step, confirmed)
         study, null = alone(scenario), hypothesis.under_the_null(scenario, self.arm)
-        unbound = _nonbinding_error(scenario, self.arm)
-        # A case split's error is not exact if the numbers at risk drift, and is then simulated.
-        sure = "exact" if scenario.monitoring.on_counts(self.rule) else "calculated"
-        error = None
-        if null and unbound and method != "simulated" and unbound.method == sure:
-            error = Summary(error_with_futility(Outlook(null, self.arm)), 0.0, 0)
-        elif null:
-            error = self._confirm(null).power
+        unbound = error = None
+        if null:
+            unbound = study.audit.error_of(null) if scenario.monitoring.efficacy else None
+            error = self._type_one_error(scenario, null, calculate=method != "simulated")
         return replace(
             self._result(curve, scenario),
             size=self.scale.size(step),
@@ -191,9 +187,19 @@ class _Search:
             decision_time=confirmed.decision_time,
             duration=confirmed.duration,
             method=method,
-            nonbinding_error=unbound if null else None,
+            nonbinding_error=unbound,
             cautions=(*self._overspending(study, unbound, error), *study.cautions()),
         )
+
+    def _type_one_error(self, scenario: Scenario, null: FalseEfficacy, calculate: bool) -> Summary:
+        """Find it under the whole plan, stops for futility and harm included."""
+        if calculate and null.calculated and (chances := reliable_chances(null.course)):
+            return Summary(chances.success, 0.0, 0)
+        asked = self.asked
+        if scenario.monitoring.efficacy:
+            return simulated_success(null.course, asked.seed, asked.fresh)
+        at_null = scenario.model_copy(update={"trial": null.course.trial})
+        return evaluate(at_null, 1, asked.seed, asked.fresh).power
 
     def _remarks(self, curve: Curve, step: int, confirmed: Evaluation) -> Iterator[str]:
         size, unit = self.scale.size, self.scale.unit
@@ -213,7 +219,7 @@ class _Search:
         self, study: Study, unbound: Error | None, error: Summary | None
     ) -> Iterator[str]:
         """What the audit lets pass: a small exact excess, or one that only these trials show."""
-        alpha, plan = self.outlook.setting.alpha, self.scale.base.monitoring
+        alpha, plan = self.course.comparison.alpha, self.scale.base.monitoring
         if study.audit.overspends():
             return
         if unbound and unbound.method == "exact" and unbound.chance > alpha * (1 + 1e-9):
@@ -238,7 +244,7 @@ class _Search:
                 f"{found} Even at the largest size tried, {chance(*last.stopped_early[:2])} of "
                 "trials stop for harm or non-efficacy. Start those rules later, or loosen them."
             )
-        if self.rule.min_ve is not None and self.outlook.estimand <= self.rule.min_ve + 0.01:
+        if self.rule.min_ve is not None and self.course.estimand <= self.rule.min_ve + 0.01:
             return f"{found} The estimate must reach min_ve, and the truth is hardly above that."
         if self.rule.looks and self.rule.looks.whichever == "first":
             return f"{found} Too few events come by the looks' times. Enroll more, or look later."
@@ -256,11 +262,3 @@ class _Search:
             hypothesis=hypothesis.in_words(scenario, self.arm),
             noun=alone(scenario).noun,
         )
-
-
-def _nonbinding_error(scenario: Scenario, arm: int) -> Error | None:
-    """As the audit finds it, with no stop for futility or harm."""
-    if not scenario.monitoring.efficacy:
-        return None
-    design = Design(scenario, arm, [])
-    return simulated_false_efficacy(design.null) if design.is_unsure else design.error

@@ -19,6 +19,10 @@ Label = tuple[str, str | None, str | None]
 
 
 def probabilities(scenario: Scenario) -> list[Label]:
+    # Most studies name no published values, and are read without NumPy.
+    from seqdesign.monitoring.cohorts import method_of
+    from seqdesign.planning.course import ExpectedCourse
+
     plan, analyses, cohorts = scenario.monitoring, scenario.analyses, scenario.trial.per_protocol
     own: list[tuple[str, str | None]] = [(name, "") for name in _OUTCOMES]
     for name, rule in (("efficacy", plan.efficacy), ("non_efficacy", plan.non_efficacy)):
@@ -36,14 +40,15 @@ def probabilities(scenario: Scenario) -> list[Label]:
     if analyses.event_timing or plan.group_sequential:
         own += [("events_not_reached", None), ("events_reached_by", None)]
     own += [("cut_short", "")] * plan.group_sequential
-    own += [("thin_risk_set", "")] * (plan.main_estimand == "cuminc")
+    if method_of(plan).kind.is_cumulative:
+        own.append(("thin_risk_set", ""))
+        if plan.high_efficacy:
+            own.append(("thin_risk_set", "high_efficacy"))
     arms = range(1, len(scenario.trial.ve) + 1)
     labels: list[Label] = [(name, str(arm), detail) for arm in arms for name, detail in own]
     if len(plan.comparisons(len(arms))) > 1:
-        from seqdesign.planning.outlook import Outlook  # most studies are read without NumPy
-
         labels += [(name, "", "") for name in ("any_arm_efficacy", "all_arms_efficacy")]
-        if any(Outlook(scenario, arm).null_is_true for arm in arms):
+        if any(ExpectedCourse(scenario, arm).null_is_true for arm in arms):
             labels.append(("familywise_error", "", ""))
     if analyses.ranking and len(arms) > 1:
         labels += [(name, None, None) for name in ("correct_selection", "correct_pool_selection")]

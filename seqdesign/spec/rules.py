@@ -204,6 +204,11 @@ class Criterion(Tested):
     min_events: CountOrZero = Field(0, description="Events needed in the two arms together.")
     min_control_events: CountOrZero = Field(0, description="Events needed in the control arm.")
 
+    @property
+    def boundary(self) -> str:
+        """The key that gives the boundary, or "interval" if it is that at `confidence`."""
+        return "interval"
+
     def _check_something(self) -> Iterator[Fault]:
         if self.ve is self.min_ve is None and not (self.min_events or self.min_control_events):
             yield clash("", None, "asks for nothing. Add ve, min_ve or min_events.")

@@ -8,17 +8,28 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Annotated, Any
 
-from pydantic import Field, WrapValidator
+from pydantic import Field, WrapValidator, field_validator
 
 from seqdesign.spec import limits
 from seqdesign.spec.analyses import Ranking
 from seqdesign.spec.data import Data
 from seqdesign.spec.display import Summarized, in_a_row
 from seqdesign.spec.faults import NO_SUCH_KEY, Fault, StudyError, clash, plain, shown, suggestion
+from seqdesign.spec.grid_units import WEEKS_IN, units_written
 from seqdesign.spec.model import Model
 from seqdesign.spec.numerals import bare
 from seqdesign.spec.scenario import AdaptiveScenario, Scenario
-from seqdesign.spec.values import AS_IT_IS, DISTINCT, Many, Name, Text, TrialCount, as_list, is_off
+from seqdesign.spec.values import (
+    AS_IT_IS,
+    DISTINCT,
+    Many,
+    Name,
+    Text,
+    TrialCount,
+    as_list,
+    choice,
+    is_off,
+)
 
 if TYPE_CHECKING:
     from seqdesign.audit.auditing import Audit
@@ -63,9 +74,26 @@ class Heading(Model):
         default_factory=dict,
         description="Dotted keys, each with a list of values. Every combination is a scenario.",
     )
+    labels: dict[str, Annotated[Many[Text], DISTINCT]] | None = Field(
+        None,
+        description="For any key of the grid: what to call each of its values, in their order. "
+        "Scenarios are then named by these.",
+    )
+    grid_units: dict[str, Annotated[str, choice(*WEEKS_IN)]] | None = Field(
+        None,
+        description="For any key of the grid: show its times in `days`, `weeks`, `months` or "
+        "`years`. By default, in the unit in which they are written.",
+    )
     data: Data | None = Field(
         None, description="A real trial's data, for `seqdesign interim`. It changes no design."
     )
+
+    @field_validator("labels", mode="before")
+    @classmethod
+    def _labels_have_a_key(cls, value: Any) -> Any:
+        if not isinstance(value, Mapping):
+            raise ValueError("must name a key of the grid, as in {trial.ve: [poor, good]}.")
+        return value
 
     def _check_name(self) -> Iterator[Fault]:
         if self.name.lower() == "cache":
@@ -148,8 +176,7 @@ class Study(Summarized):
 
     def cautions(self) -> list[str]:
         """Each names a key, what will happen, and the cure. The first call may take seconds."""
-        audited = () if self.is_adaptive else self.audit.notes
-        return [*self.notes, *(f"{note.key}: {note.text}" for note in audited)]
+        return [*self.notes, *(() if self.is_adaptive else self.audit.cautions())]
 
     def resolved(self) -> dict[str, Any]:
         """The study as plain data, with every default filled in and every time in weeks."""
@@ -207,8 +234,27 @@ def build_study(data: Any, default_name: str = "study") -> Study:
         f"varies. {_dotted_cure(key, section)}"
         for key, section in nested.items()
     )
-    heading, written = heading.model_copy(update={"grid": grid}), _attempt(model, base, [])
-    return Study(heading, tuple(scenarios), settings, notes=notes, written=written)
+    if faults := list(_miscounted_labels(heading, grid)):
+        raise StudyError(faults)
+    notes += tuple(
+        f"labels.{key}: has no effect, since the grid has no such key. {suggestion(key, grid)}"
+        if grid
+        else f"labels.{key}: has no effect, since there is no grid. Remove it."
+        for key in heading.labels or ()
+        if key not in grid
+    )
+    units = units_written(given.get("grid") or {}) | (heading.grid_units or {})
+    heading = heading.model_copy(update={"grid": grid, "grid_units": units or None})
+    return Study(
+        heading, tuple(scenarios), settings, notes=notes, written=_attempt(model, base, [])
+    )
+
+
+def _miscounted_labels(heading: Heading, grid: dict[str, list[Any]]) -> Iterator[Fault]:
+    for key, labels in (heading.labels or {}).items():
+        if key in grid and len(labels) != len(grid[key]):
+            advice = f"needs one label for each of the {len(grid[key])} values of grid.{key}."
+            yield clash(f"labels.{key}", labels, advice)
 
 
 def _dotted_cure(key: str, section: Any) -> str:

@@ -11,8 +11,7 @@ from seqdesign.trials import Trials
 def blind(batches: Iterable[Trials], closing: StoredFile) -> Iterator[tuple[Trials, Trials]]:
     """Each batch of trials, as simulated and as censored."""
     times, given = closing.read(), closing.about()["parameters"]
-    analysis = {
-        name: given[name] for name in ("stage1", "min_at_risk", "stratified") if name in given
-    }
+    options = "stage1", "min_at_risk", "stratified", "final_estimand"
+    analysis = {name: given[name] for name in options if name in given}
     for trials in batches:
         yield trials, close(trials, rows_of(times, trials), **analysis)

@@ -5,6 +5,7 @@ import json
 import os
 import re
 from pathlib import Path
+from pkgutil import iter_modules
 from typing import Any
 
 from seqdesign.store.home import PACKAGE
@@ -14,6 +15,7 @@ KEY_LENGTH = 20
 # The package imports its own modules in this one form, which a test enforces. A pattern is used
 # because every job checks its code, and parsing the source would take ten times as long.
 _IMPORT = re.compile(r"^ *from seqdesign\.([\w.]+) import (\([^)]*\)|.*)", re.MULTILINE)
+_REGISTRY = "\nimport_every_module(__name__)"  # see registry.py
 
 
 def digest(value: Any) -> str:
@@ -49,6 +51,9 @@ class Sources:
             if name in found or (source := self._texts[name]) is None:
                 continue
             found.add(name)
+            if _REGISTRY in source:
+                modules = iter_modules([os.path.join(PACKAGE, *name.split("."))])
+                waiting += [f"{name}.{module.name}" for module in modules]
             for origin, names in _IMPORT.findall(source):
                 waiting += [origin, *(f"{origin}.{word}" for word in re.findall(r"\w+", names))]
         return found

@@ -38,7 +38,9 @@ def write_trials(
 ) -> None:
     """Simulate the trials with these numbers, and store them."""
     layout, people, infection = layout_of(trial), population(trial), hazards(trial)
-    about = {**about, "seed": seed, "population": _described(people), "layout": asdict(layout)}
+    stored_layout = asdict(layout)
+    del stored_layout["final_estimand"]  # censoring sets it, and it is no part of the format
+    about = {**about, "seed": seed, "population": _described(people), "layout": stored_layout}
     about["batches"] = []
     with file.writer(about, **_OPTIONS) as append:
         for numbers in batches:

@@ -5,18 +5,18 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from seqdesign.inference.estimands import ESTIMANDS
 from seqdesign.interim import estimates
 from seqdesign.interim.blinded import Blinded
 from seqdesign.interim.cautions import closed_cautions, is_thin
 from seqdesign.interim.evidence import Rows
 from seqdesign.interim.reports import paths, today
 from seqdesign.interim.reports.shared import OF_TOTALS, accounting, plan_text, steps
-from seqdesign.interim.reports.today import ESTIMANDS, Scale
+from seqdesign.interim.reports.today import Scale
 from seqdesign.interim.setup import Setup
 from seqdesign.interim.unblinded import Unblinded
 from seqdesign.interim.verdicts import Row
-from seqdesign.monitoring.cohorts import selection_of
-from seqdesign.report import rule_text
+from seqdesign.monitoring.cohorts import cohort_in_words, selection_of
 from seqdesign.report.boundary_grids import level_text
 from seqdesign.report.content import Content, Exhibit, Figure, Grid, Panel, Section
 from seqdesign.timescale import TOLERANCE
@@ -52,7 +52,7 @@ def closed_content(setup: Setup) -> tuple[Content, list[str]]:
 
 
 def _estimates(look: Unblinded) -> Section:
-    plan, scale, rows = look.plan, Scale(look.plan), look.estimates
+    plan, scale, rows = look.monitoring, Scale(look.monitoring), look.estimates
     several = len({row["arm"] for row in rows}) > 1
 
     def cells(row: Row) -> list[str]:
@@ -60,7 +60,7 @@ def _estimates(look: Unblinded) -> Section:
         return [
             *[row["arm"]] * several,
             row["cohort"],
-            ESTIMANDS[row["estimand"]] + test + " †" * is_thin(row),
+            ESTIMANDS[row["estimand"]].title + test + " †" * is_thin(row),
             f"{number(row['arm_events'])} : {number(row['control_events'])}",
             f"{number(row['arm_years'], 1)} : {number(row['control_years'], 1)}",
             scale.value(row["ve"]),
@@ -83,13 +83,13 @@ def _estimates(look: Unblinded) -> Section:
     ]
     cohorts = dict.fromkeys(row["cohort"] for row in rows)
     text = "The intervals are nominal: they do not allow for the looks, and decide nothing. "
-    text += " ".join(f"Cohort “{name}” holds {rule_text.cohort(plan, name)}." for name in cohorts)
+    text += " ".join(f"Cohort “{name}” holds {cohort_in_words(plan, name)}." for name in cohorts)
     text += f" Follow-up counts through Stage 1 ({weeks(plan.stage1 or 0)})." * bool(plan.stage1)
     text += " The estimates are stratified." * plan.stratified
     if math.isnan(rows[0]["arm_years"]):
         text += " With no person-time given, it is taken to be in the planned ratio."
     if posterior := look.posterior:
-        null = look.verdicts[0].setting.efficacy.ve
+        null = look.verdicts[0].comparison.efficacy.ve
         header = [
             "Arm",
             f"Median {scale.in_text}",
@@ -113,8 +113,8 @@ def _estimates(look: Unblinded) -> Section:
 def _curves(look: Unblinded) -> Iterator[Section]:
     if not isinstance(look.evidence, Rows):
         return
-    name = estimates.cohorts_of(look.plan, look.evidence)[0]
-    cohort = look.plan.cohort(name)
+    name = estimates.cohorts_of(look.monitoring, look.evidence)[0]
+    cohort = look.monitoring.cohort(name)
     trials = look.evidence.trials.only(selection_of(cohort))
     flag, longest = trials.layout.flag(cohort.missed_dose), max(cohort.lag, trials.follow_up.max())
     step = next(
@@ -145,7 +145,7 @@ def _curves(look: Unblinded) -> Iterator[Section]:
         ]
     caption = (
         "Cumulative incidence, from the Nelson-Aalen estimate: "
-        f"{rule_text.cohort(look.plan, name)}."
+        f"{cohort_in_words(look.monitoring, name)}."
     )
     figure = Figure(
         "incidence",
@@ -164,7 +164,7 @@ def _curves(look: Unblinded) -> Iterator[Section]:
 
 
 def _power(look: Unblinded) -> Iterator[Section]:
-    title, scale = "Conditional and predictive power", Scale(look.plan)
+    title, scale = "Conditional and predictive power", Scale(look.monitoring)
     if not look.power:
         of_totals = not isinstance(look.evidence, Rows)
         yield Section(
@@ -207,7 +207,7 @@ def _power(look: Unblinded) -> Iterator[Section]:
 def _adjusted(look: Unblinded) -> Iterator[Section]:
     if not look.adjusted:
         return
-    scale, several = Scale(look.plan), len(look.verdicts) > 1
+    scale, several = Scale(look.monitoring), len(look.verdicts) > 1
     rows = [
         [
             *[row["arm"]] * several,
@@ -223,7 +223,7 @@ def _adjusted(look: Unblinded) -> Iterator[Section]:
         ]
         for row in look.adjusted
     ]
-    null = scale.value(look.verdicts[0].setting.efficacy.ve)
+    null = scale.value(look.verdicts[0].comparison.efficacy.ve)
     text = (
         "A trial tends to stop when chance has favoured the result that stops it, so the naive "
         "estimate leans that way. The stage-wise ordering allows for the earlier efficacy looks, "

@@ -9,7 +9,7 @@ from seqdesign.interim.blinded import Blinded, Row, rate_row
 from seqdesign.interim.cautions import rule_name
 from seqdesign.interim.reports.shared import OF_TOTALS, accounting, plan_text, running_count
 from seqdesign.interim.setup import Setup
-from seqdesign.report import rule_text
+from seqdesign.monitoring.cohorts import cohort_in_words
 from seqdesign.report.boundary_grids import shown_rows
 from seqdesign.report.content import Content, Exhibit, Figure, Grid, Panel, Section, Series
 from seqdesign.spec.looks import Looks
@@ -80,7 +80,7 @@ def _findings(look: Blinded, rows: list[Row]) -> Iterator[str]:
         f"{number(n)} of {number(target)} participants have entered; the plan had "
         f"{number(look.expected.enrolled(records.cutoff), 0)} by now."
     )
-    counted = "" if cohort == "all" else f" that count ({rule_text.cohort(plan, cohort)})"
+    counted = "" if cohort == "all" else f" that count ({cohort_in_words(plan, cohort)})"
     cases = plural(len(look.case_weeks(cohort)), "Stage 1 case" if plan.stage1 else "case")
     planned = number(look.planned_cases(cohort, records.cutoff), 0)
     yield f"The trial has {cases}{counted}; the plan had {planned} by now."
@@ -174,8 +174,7 @@ def _cases(look: Blinded, rows: list[Row]) -> Figure:
         ),
     ]
     caption = (
-        "Cases in all arms together: "
-        f"{rule_text.cohort(look.scenario.monitoring, forecast.cohort)}."
+        f"Cases in all arms together: {cohort_in_words(look.scenario.monitoring, forecast.cohort)}."
     )
     return Figure("cases", caption, "steps", _MONTHS, "Cases", [Panel("", series)])
 

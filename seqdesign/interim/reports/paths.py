@@ -5,11 +5,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from seqdesign.inference.estimands import ESTIMANDS
 from seqdesign.inference.intervals import critical_z
 from seqdesign.interim.cautions import rule_name
 from seqdesign.interim.evidence import Rows
 from seqdesign.interim.reports.shared import finite
-from seqdesign.interim.reports.today import ESTIMANDS, Scale
+from seqdesign.interim.reports.today import Scale
 from seqdesign.interim.unblinded import Unblinded
 from seqdesign.interim.verdicts import Row, Verdict
 from seqdesign.report.boundary_grids import boundary_grid, level_text, shown_rows
@@ -25,7 +26,7 @@ def boundaries(look: Unblinded) -> Iterator[Section]:
     tables, grids = look.boundaries, []
     for verdict, rules in tables.items():
         for name, table in rules.items():
-            grid = boundary_grid(look.plan, name, table, _MOST_ROWS)
+            grid = boundary_grid(verdict.plan.step_of(name), table, _MOST_ROWS)
             grid.caption += f" for {verdict.name}" * (len(tables) > 1) + "."
             for row, k in zip(grid.rows, shown_rows(table.n_rows, _MOST_ROWS), strict=True):
                 today = table["held"][k] and verdict.looks[name][k][0]["today"]
@@ -48,7 +49,7 @@ def boundaries(look: Unblinded) -> Iterator[Section]:
 
 
 def _held(look: Unblinded, rows: list[Row]) -> Grid:
-    scale, kept = Scale(look.plan), []
+    scale, kept = Scale(look.monitoring), []
     for key in dict.fromkeys((row["arm"], row["rule"]) for row in rows):
         kept += [row for row in rows if (row["arm"], row["rule"]) == key][-_MOST_ROWS:]
     several = [c for c in ("arm", "cohort", "estimand") if len({row[c] for row in kept}) > 1]
@@ -56,7 +57,7 @@ def _held(look: Unblinded, rows: list[Row]) -> Grid:
     def cells(row: Row) -> list[str]:
         name = [
             f"{upper(rule_name(row['rule']))} {row['look']}",
-            *(ESTIMANDS[row[c]] if c == "estimand" else row[c] for c in several),
+            *(ESTIMANDS[row[c]].title if c == "estimand" else row[c] for c in several),
         ]
         date = row["date"] if isinstance(row["date"], str) else f"week {row['date']:.1f}"
         split = (
@@ -83,7 +84,7 @@ def _held(look: Unblinded, rows: list[Row]) -> Grid:
 
 
 def _figures(look: Unblinded, tables: dict[Verdict, dict[str, Table]]) -> Iterator[Figure]:
-    plan, scale = look.plan, Scale(look.plan)
+    plan, scale = look.monitoring, Scale(look.monitoring)
     tables = {verdict: rules for verdict, rules in tables.items() if rules}
     if not tables:
         return
@@ -130,11 +131,11 @@ def _figures(look: Unblinded, tables: dict[Verdict, dict[str, Table]]) -> Iterat
             "The trial, at its looks", x.tolist(), of_ve(y) if column == "ve" else finite(y)
         )
 
-    if plan.on_counts(plan.rules[lead]):
+    if look.verdicts[0].plan.step_of(lead).boundary.on_counts:
         series = [
             [
                 *lines(rules, "arm_events"),
-                path(v, "split", [n for n in rules if plan.on_counts(plan.rules[n])]),
+                path(v, "split", [n for n in rules if v.plan.step_of(n).boundary.on_counts]),
             ]
             for v, rules in tables.items()
         ]
@@ -209,7 +210,7 @@ def harm(look: Unblinded) -> Iterator[Section]:
             Series(
                 "Expected with no effect",
                 [0, upto.n_rows],
-                [0, upto.n_rows * verdict.setting.share],
+                [0, upto.n_rows * verdict.comparison.share],
             ),
         ]
         panels.append(Panel(verdict.name * (len(known) > 1), series))

@@ -17,7 +17,7 @@ OF_TOTALS = "needs a row for each participant, and the data are totals."
 
 
 def plan_text(setup: Setup) -> list[tuple[str, list[str]]]:
-    return [(name, [text]) for name, text in topics(setup.study, setup.scenario).items() if text]
+    return [(name, [text]) for name, text in topics(setup.study, 0).items() if text]
 
 
 def steps(label: str, x: Array, y: Array, start: float, end: float) -> Series:

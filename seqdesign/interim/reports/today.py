@@ -3,12 +3,13 @@
 import math
 from collections.abc import Iterator
 
+from seqdesign.inference.estimands import ESTIMANDS
 from seqdesign.interim.cautions import rule_name
 from seqdesign.interim.evidence import Rows
 from seqdesign.interim.unblinded import Unblinded
 from seqdesign.interim.verdicts import CONTINUE, STOPPED, Row, Verdict
 from seqdesign.monitoring import outcomes
-from seqdesign.monitoring.boundaries.lines import CONDITIONS, crosses
+from seqdesign.monitoring.conditions import CONDITIONS, crosses
 from seqdesign.report.boundary_grids import level_text
 from seqdesign.report.content import Exhibit, Grid, Section
 from seqdesign.spec.monitoring import Monitoring
@@ -38,7 +39,6 @@ _COUNTS = {
     "min_events": ("Cases", "at least"),
     "min_control_events": ("Control cases", "at least"),
 }
-ESTIMANDS = {"cox": "Cox", "cuminc": "Cumulative incidence", "rate": "Rate"}
 
 
 class Scale:
@@ -72,16 +72,16 @@ class Scale:
 
 
 def findings(look: Unblinded) -> Iterator[str]:
-    scale = Scale(look.plan)
+    scale = Scale(look.monitoring)
     for verdict in look.verdicts:
         says = _SAYS[verdict.outcome].format("non-inferiority" if scale.is_ratio else "efficacy")
-        held = any(verdict.history.today(name) for name in look.plan.rules)
+        held = any(verdict.history.today(name) for name in look.monitoring.rules)
         if (
             verdict.outcome == CONTINUE
             and verdict.history.held.get("efficacy")
             and verdict.history.finished("efficacy")
         ):
-            passed = not look.plan.group_sequential
+            passed = not look.monitoring.group_sequential
             says = (
                 f"The last efficacy test is {'' if passed else 'not '}passed. The plan says to "
                 "continue follow-up."
@@ -92,14 +92,16 @@ def findings(look: Unblinded) -> Iterator[str]:
                 f"No look is held today{', and harm is not found' * tested}. "
                 "The plan says to continue."
             )
-        elif verdict.outcome == CONTINUE and any(map(verdict.crossed_before, look.plan.rules)):
+        elif verdict.outcome == CONTINUE and any(
+            map(verdict.crossed_before, look.monitoring.rules)
+        ):
             says = "No boundary is crossed at this look, but see the caution on an earlier one."
         elif verdict.outcome == outcomes.EFFICACY and not verdict.crossed("efficacy"):
             says = says.replace("is crossed", "was crossed at an earlier look")
         if verdict.outcome != STOPPED:
             says += _of_harm(verdict)
         own = [row for row in look.estimates if row["arm"] == verdict.name]
-        row = next((row for row in own if row["estimand"] == look.plan.main_estimand), own[0])
+        row = next((row for row in own if row["estimand"] == look.monitoring.main_estimand), own[0])
         cases = (
             f"{plural(row['arm_events'], 'case')} against {number(row['control_events'])} on "
             f"{look.data.arms[0]}"
@@ -116,14 +118,14 @@ def _of_harm(verdict: Verdict) -> str:
     if (late := verdict.harm_untested) and late["extreme"]:
         return " Harm was not tested today, but the split of cases points to it: see the cautions."
     untested = verdict.harm is None or not verdict.harm["tested"].any()
-    return " Harm was not tested." * bool(verdict.plan.harm and untested)
+    return " Harm was not tested." * bool(verdict.monitoring.harm and untested)
 
 
 def section(look: Unblinded) -> Section:
     rows = []
     for verdict in look.verdicts:
-        own = [["Harm", *_harm(verdict)]] if look.plan.harm else []
-        own += [row for name in look.plan.rules for row in _rule(verdict, name)]
+        own = [["Harm", *_harm(verdict)]] if look.monitoring.harm else []
+        own += [row for name in look.monitoring.rules for row in _rule(verdict, name)]
         rows += [[verdict.name, *row] for row in own]
     header = ["Arm", "Rule", "Boundary", "Compared", "Found", "Crosses if", "By how much"]
     skip = len(look.verdicts) == 1
@@ -141,7 +143,7 @@ def _by(gap: str, met: bool, level: bool = False) -> str:
 
 
 def _harm(verdict: Verdict) -> list[str]:
-    rule, table, clock = verdict.plan.harm, verdict.harm, verdict.evidence.clock
+    rule, table, clock = verdict.monitoring.harm, verdict.harm, verdict.evidence.clock
     assert rule
     if table is None or not table["tested"].any():
         within = table is not None and table["events"].max(initial=0) < rule.first_event
@@ -164,7 +166,7 @@ def _harm(verdict: Verdict) -> list[str]:
 
 
 def _rule(verdict: Verdict, name: str) -> Iterator[list[str]]:
-    title, scale = upper(rule_name(name)), Scale(verdict.plan)
+    title, scale = upper(rule_name(name)), Scale(verdict.monitoring)
     if not (analyses := verdict.today(name)):
         yield [title, "Not applied", _why_not(verdict, name), *[NOTHING] * 3]
         return
@@ -174,7 +176,7 @@ def _rule(verdict: Verdict, name: str) -> Iterator[list[str]]:
     ]
     for row in analyses:
         where = [row["cohort"]] * (len({r["cohort"] for r in analyses}) > 1)
-        where += [ESTIMANDS[row["estimand"]]] * (len({r["estimand"] for r in analyses}) > 1)
+        where += [ESTIMANDS[row["estimand"]].title] * (len({r["estimand"] for r in analyses}) > 1)
         for condition in (
             c for c in CONDITIONS if c in row and not (c.startswith("min") and not row[c])
         ):
@@ -210,7 +212,7 @@ def _condition(row: Row, condition: str, scale: Scale) -> list[str]:
 
 
 def _why_not(verdict: Verdict, name: str) -> str:
-    history, looks = verdict.history, verdict.plan.rules[name].looks
+    history, looks = verdict.history, verdict.monitoring.rules[name].looks
     held = history.held[name]
     if history.stopped:
         return "The arm has stopped"

@@ -1,7 +1,12 @@
-"""Where a rule's line is, given the counts at its looks.
+"""The kinds of boundary. Each module here defines one, as a subclass from ``base``.
 
-Each kind of boundary is a function of a ``Setting`` and the looks ``Held``. It returns a table with
-a row for each look: the one-sided ``level`` of the look's interval, and a column for each condition
-in ``lines.CONDITIONS`` that the rule sets. The engine, the audit, the report and the size search
-all read that table, through ``kinds.bounds``.
+A boundary turns the looks that were taken into a table with a row for each: the one-sided ``level``
+of the look's interval, and a column for each of the ``conditions.CONDITIONS`` that must hold.
 """
+
+from seqdesign.monitoring.boundaries.base import BOUNDARIES, Boundary
+from seqdesign.registry import import_every_module
+
+__all__ = ["BOUNDARIES", "Boundary"]
+
+import_every_module(__name__)

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from seqdesign.characteristics.summary import Rows, summarize
+from seqdesign.pipeline import audit_memory
 from seqdesign.pipeline.step import Step
 from seqdesign.report.compose import compose
 from seqdesign.report.lookup import Lookup
@@ -24,6 +25,8 @@ from seqdesign.table import Table
 
 def run(step: Step) -> None:
     study = replace(build_study(step.study), files=step.files, notes=step.notes)
+    if not study.is_adaptive:
+        audit_memory.recall(study, step.folder)
     data = Lookup(study, _summarize(study, step), partial(_first_trials, step))
     content = compose(data)
 
