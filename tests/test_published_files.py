@@ -166,3 +166,56 @@ def test_a_figure_of_a_boundary_agrees_if_ours_rounds_to_it(load):
 )
 def test_a_figure_with_no_place_is_named(load, row, why):
     assert why in " ".join(compare(load(f"measure,rule,look,published\n{row}"))[1])
+
+
+ERRORS = [
+    *("#DIV/0!", "#N/A", "#NAME?", "#REF!", "#SPILL!", "#ERROR!", "#GETTING_DATA", "#####"),
+    *("#WERT!", "#NV", "#¡VALOR!", "#¿NOMBRE?", "#N/D", "#ДЕЛ/0!", "#ΔΙΑΙΡ./0!", "Err:502"),
+]
+
+
+@pytest.mark.parametrize("error", ERRORS)
+def test_a_row_that_starts_with_a_spreadsheets_error_is_no_comment(load, error):
+    study = load(f"trial.ve,measure,published\n0.5,harm,0.1\n{error},power,0.8\n")
+    [note] = study.notes
+    assert f'line 3 (its trial.ve is "{error}", a spreadsheet’s error value)' in note
+    section, _ = compare(study)
+    assert [row["measure"] for row in section.exhibits[0].numbers] == ["harm"]
+    assert error in section.paragraphs[-1]
+
+
+@pytest.mark.parametrize("position", range(8))
+def test_an_error_value_is_named_in_any_column(load, position):
+    header = "remarks,trial.ve,measure,arm,detail,published,published_n_trials,note"
+    column, cells = header.split(",")[position], ["a", "0.5", "power", "1", "0", "0.8", "99", "b"]
+    cells[position] = "#VALUE!"
+    study = load(f"{header}\n{','.join(cells)}\n")
+    [note] = study.notes
+    assert "line 2" in note and f'its {column} is "#VALUE!"' in note
+    assert bool(compare(study)[0].exhibits) == (column in ("remarks", "note"))
+
+
+@pytest.mark.parametrize(
+    "comment",
+    ["# Table 2, row 1", "#TODO", "#Check!", "#######", "###,###", "#0.5,power,0.8", "# #N/A rows"],
+)
+def test_a_comment_stays_a_comment(load, comment):
+    study = load(f"{comment}\ntrial.ve,measure,published\n{comment}\n0.5,harm,0.1\n")
+    assert (len(read_published(study)), study.notes) == (1, ())
+
+
+@pytest.mark.parametrize(
+    ("text", "line", "why"),
+    [
+        ("0.5,power,0.8\ntrial.ve,measure,published\n0.5,harm,0.1", 1, "above the header"),
+        ("note,trial.ve,measure,published\n#3,0.5,power,0.8\n,0.5,harm,0.1", 2, 'with "#3"'),
+        ('trial.ve,measure,published,note\n0.5,harm,0.1,"\n0.5,power,0.8,"', 3, "inside a quote"),
+    ],
+)
+def test_no_row_of_values_is_skipped_in_silence(load, text, line, why):
+    [note] = load(text).notes
+    assert f"line {line}:" in note and why in note
+
+
+def test_a_note_may_run_over_several_lines(load):
+    assert not load('note,trial.ve,measure,published\n"Table 2,\nrow 1",0.5,harm,0.1').notes

@@ -13,6 +13,7 @@ from seqdesign.spec.faults import Fault, StudyError, plain, shown, suggestion
 from seqdesign.spec.kinds import kind_at
 from seqdesign.spec.numerals import UNITS, bare, quantity, tidy
 from seqdesign.spec.probabilities import Label, probabilities
+from seqdesign.spec.published_errors import is_error_value
 from seqdesign.spec.published_figures import FIGURES, Place, figure_named, place_of
 from seqdesign.spec.published_table import Sheet, read_sheet
 from seqdesign.spec.study import PublishedFrom, Study
@@ -26,7 +27,7 @@ class Published(NamedTuple):
     detail: str  # empty for the first
     value: float
     line: int = 0
-    unreadable: str = ""  # why a setting could not be read
+    unreadable: str = ""  # why a cell that it needs could not be read
     n_trials: int | str = 0  # that a probability comes from, or "exact" or "calculated"
     note: str = ""
     figure: str = ""  # the measure, if it is a figure of a boundary and not a probability
@@ -95,6 +96,14 @@ def published_cautions(study: Study) -> Iterator[str]:
             f"published: these rows match no result, and are left out of the comparison: {missed}. "
             "Correct them, or remove them."
         )
+    skipped: dict[str, list[int]] = {}
+    for line, why in sheet.skipped.items():
+        skipped.setdefault(why, []).append(line)
+    for why, lines in skipped.items():
+        yield f"published: {_lines(lines)}: what looks like a row is left out, because it {why}."
+    for line, cells in sheet.rows.items():
+        if error := _error_in(cells, _remarks(sheet)):
+            yield f"published: line {line}: {error}. Check the row, and correct that cell."
     unnamed = [
         key
         for key, values in study.heading.grid.items()
@@ -129,9 +138,13 @@ def _keys(data: Any) -> Iterator[str]:
 def _rows(sheet: Sheet, study: Study) -> Iterator[Published]:
     pointed = any("." in cells["published"] for cells in sheet.rows.values())
     for line, cells in sheet.rows.items():
+        if error := _error_in(cells, [name for name in cells if name not in _remarks(sheet)]):
+            given = {key: cells[key] for key in sheet.keys}
+            yield Published(given, cells["measure"], "", "", math.nan, line, error)
+            continue
         typed = cells["published"]
         after = dict(zip(cells, list(cells)[1:], strict=False)).get("published")
-        spilled = cells[after] if after in ("", "note", *sheet.ignored) else ""
+        spilled = cells[after] if after in _remarks(sheet) else ""
         if sheet.separator == "," and typed == "0" and spilled.isdigit() and not pointed:
             raise StudyError(f"line {line}: 0,{spilled} may have a decimal comma. Write a point.")
         figure = "" if study.is_adaptive else figure_named(cells["measure"])
@@ -153,6 +166,19 @@ def _rows(sheet: Sheet, study: Study) -> Iterator[Published]:
             settings, cells["measure"], arm, detail, value, line, unreadable,
             n_trials or study.heading.published_n_trials, note, figure, rule, look, typed,
         )  # fmt: skip
+
+
+def _remarks(sheet: Sheet) -> tuple[str, ...]:
+    """Name the columns that take no part in the comparison."""
+    return ("", "note", *sheet.ignored)
+
+
+def _error_in(cells: Mapping[str, str], columns: Iterable[str]) -> str:
+    """Describe the first spreadsheet error in these columns of a row; empty if there is none."""
+    for name in columns:
+        if is_error_value(cell := cells.get(name, "")):
+            return f"its {name or 'untitled cell'} is {shown(cell)}, a spreadsheet’s error value"
+    return ""
 
 
 def _value(kind: Any, text: str, line: int, cell: str) -> Any:
