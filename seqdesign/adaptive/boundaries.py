@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from seqdesign.adaptive import arguments
+from seqdesign.adaptive.rounding import without_rounding_error
 from seqdesign.inference.intervals import critical_z
 from seqdesign.inference.spending import complete_plan, spent
 from seqdesign.spec import limits
@@ -29,7 +30,8 @@ def spending_boundaries(
     """A row for each look: its nominal ``level``, its ``z``, and the ``cumulative`` error.
 
     ``information`` is that of each look, in any unit, and ``alpha`` is one-sided. A look rejects
-    where p is below its level, or where a statistic that is positive for benefit is above its z.
+    where p is at or below its level, or where a statistic that is positive for benefit is at or
+    above its z.
     """
     arguments.between("alpha", alpha, 0.5, 0.025)
     given = amounts("information", information)
@@ -95,4 +97,10 @@ def nominal_levels(
         fractions = by_look or [value / (information[-1] or 1) for value in information]
         totals = [spent(spending.kind, alpha, t, spending.parameter) for t in fractions]
     totals = [totals[k] for k in places] or totals
-    return complete_plan(information, [math.nan] * len(information), totals[: len(information)])
+    planned = np.array([without_rounding_error(total) for total in totals[: len(information)]])
+    levels, _ = complete_plan(information, [math.nan] * len(information), planned.tolist())
+    # The integration only comes close to what is known exactly: a look that spends brings the
+    # error up to its total, and until any has been spent, that total is also its level.
+    spends = levels > 0
+    is_first = spends & (np.array(information) == information[spends.argmax()])
+    return np.where(is_first, planned, levels), np.maximum.accumulate(np.where(spends, planned, 0))

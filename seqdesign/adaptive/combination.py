@@ -12,6 +12,7 @@ from scipy.special import ndtri
 
 from seqdesign.adaptive import arguments
 from seqdesign.adaptive.boundaries import SpendingLike, amounts, nominal_levels, spending_of
+from seqdesign.adaptive.rounding import reaches
 from seqdesign.inference import conditional, intersections
 from seqdesign.inference.intervals import critical_z
 from seqdesign.table import Array
@@ -79,7 +80,8 @@ class CombinationTest:
         weights = np.sqrt(fractions - np.append(0, fractions[:-1]))
         stage_z = -ndtri(np.maximum(self._p, np.finfo(float).tiny))
         self._z = (weights * stage_z).cumsum(axis=1) / np.sqrt(fractions)
-        self._crossed = np.logical_or.accumulate(self._z > plan.critical[: self._held], axis=1)
+        reached = reaches(self._z, plan.critical[: self._held])
+        self._crossed = np.logical_or.accumulate(reached, axis=1)
         self.rejected_at: dict[str, int | None] = {}
         for name in p:
             rejected = np.logical_and.reduce(self._crossed[self._holding(name)])

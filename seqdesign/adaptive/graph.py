@@ -11,6 +11,7 @@ import pandas as pd
 from seqdesign.adaptive import arguments
 from seqdesign.adaptive.boundaries import SpendingLike, amounts, nominal_levels, spending_of
 from seqdesign.adaptive.combination import p_values
+from seqdesign.adaptive.rounding import is_significant, without_rounding_error
 from seqdesign.spec.boundaries import Spending
 from seqdesign.table import Array
 
@@ -82,10 +83,11 @@ def graph_test(
             value, (looks, given, function, places) = found[names[j]][look], plans[j]
             if levels[j] > 0 and not math.isnan(value):
                 # The whole boundary is built afresh, as if it had always had this level.
-                own = float(levels[j])
+                own = without_rounding_error(levels[j])
                 level = float(nominal_levels(given, own, function, places)[0][looks.index(look)])
-                test._steps.append((look + 1, names[j], own, level, value, bool(value < level)))
-                if value < level:
+                rejected = is_significant(value, level)
+                test._steps.append((look + 1, names[j], own, level, value, rejected))
+                if rejected:
                     test.rejected_at[names[j]] = look + 1
                     levels, shares = _without(j, levels, shares)
                     j = -1
