@@ -37,6 +37,7 @@ def look(trial: ad.Trial) -> None:
         transitions={"disease": {"asymptomatic": 1}},
         information=cases,  # as observed, while the level is spent at the planned fractions
         spending={"kind": "obrien_fleming", "information": [n / LOOKS[-1] for n in LOOKS]},
+        look_back=False,  # each endpoint is judged on its latest data
     )
     if found.rejected:
         trial.reject(*found.rejected)
