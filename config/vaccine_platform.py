@@ -28,8 +28,10 @@ def drop_non_efficacious(trial: ad.Trial) -> None:
 def conclude(trial: ad.Trial) -> None:
     for vaccine in ("A", "B", "C"):
         data = trial.locked_data("final", concurrent_with=vaccine)
-        found = ad.cuminc_ve(data, "infection", control="placebo")[vaccine]
-        efficacious = vaccine in trial.sample_ratio and found.lower > 0
+        efficacious = False
+        if vaccine in trial.sample_ratio:  # a closed arm was followed too briefly to compare
+            pair = data[data["arm"].isin(["placebo", vaccine])]
+            efficacious = ad.cuminc_ve(pair, "infection", control="placebo")[vaccine].lower > 0
         enrolled = (data["arm"] == vaccine).sum()
         trial.save(**{f"efficacious_{vaccine}": efficacious, f"n_{vaccine}": enrolled})
 

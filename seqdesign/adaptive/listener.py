@@ -1,13 +1,16 @@
 """Run trials: wait for each milestone in turn, lock the data, and act."""
 
+import warnings
 from dataclasses import dataclass
 
 import pandas as pd
 
 from seqdesign.adaptive import arguments, records
+from seqdesign.adaptive.cautions import TrialsByCaution, gathering
 from seqdesign.adaptive.course import Course
 from seqdesign.adaptive.design import Design
 from seqdesign.adaptive.trial import Trial, begin
+from seqdesign.spec.faults import Caution
 from seqdesign.spec.replication import Replication
 from seqdesign.table import Table
 
@@ -33,17 +36,31 @@ def run(design: Design, n_trials: int, seed: int) -> pd.DataFrame:
         A row for each trial, with the saved values; ``time_<milestone>``, NaN if it did not fire;
         ``unreached_<milestone>``, true if its condition could never hold; and ``stopped``.
         With hypotheses, also ``rejected_<hypothesis>`` and ``family_wise_error``.
+
+    Warns
+    -----
+    Caution
+        Once for each that the actions raised, however many trials did so.
     """
     checked = Replication.parse({"seed": seed, "n_trials": n_trials})
-    return records.to_wide(run_range(design, checked.seed, range(checked.n_trials)).to_pandas())
+    cautions: TrialsByCaution = {}
+    results = run_range(design, checked.seed, range(checked.n_trials), cautions)
+    for text in cautions:
+        warnings.warn(text, Caution, stacklevel=2)
+    return records.to_wide(results.to_pandas())
 
 
-def run_range(design: Design, seed: int, numbers: range) -> Table:
+def run_range(design: Design, seed: int, numbers: range, cautions: TrialsByCaution) -> Table:
+    """Run the trials with these numbers, and add the cautions that they raise to ``cautions``."""
     rows = []
-    for number in numbers:
-        trial, course = begin(design, seed, number)
-        _listen(trial, course, seed)
-        rows += records.rows_of(number, course.results())
+    with gathering() as raised:
+        for number in numbers:
+            trial, course = begin(design, seed, number)
+            _listen(trial, course, seed)
+            rows += records.rows_of(number, course.results())
+            for text in dict.fromkeys(raised):
+                cautions.setdefault(text, []).append(number)
+            raised.clear()
     return records.to_long(rows)
 
 

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from seqdesign.adaptive.cautions import gathering
 from seqdesign.adaptive.design import Design
 from seqdesign.adaptive.listener import replay
 from seqdesign.naming import in_unit, label_of, title_of
@@ -85,7 +86,8 @@ def section(data: Lookup, milestones: list[str]) -> Section:
 
 
 def course(data: Lookup, design: Design, scenario: int) -> Section:
-    again = replay(design, 0, data.study.scenarios[scenario].seed)
+    with gathering():  # the run has already counted this trial's cautions
+        again = replay(design, 0, data.study.scenarios[scenario].seed)
     people, end = again.course.people, again.trial.now or float(again.course.people.entry[-1])
     series, numbers = [], []
     for code, (name, state) in enumerate(people.arms.items()):

@@ -29,6 +29,8 @@ def run(step: Step) -> None:
         audit_memory.recall(study, step.folder)
     data = Lookup(study, _summarize(study, step), partial(_first_trials, step))
     content = compose(data)
+    if study.is_adaptive:
+        content.cautions += _action_cautions(study, step)
 
     tables = {
         name: [{**data.identify(key[0]), **row} for key, row in getattr(data, name).items()]
@@ -63,6 +65,17 @@ def _summarize(study: Study, step: Step) -> list[Rows]:
     summaries = [summary.summarize(records.to_wide(frames["adaptive"])) for frames in stored]
     summary.add_unseen_texts(summaries)
     return summaries
+
+
+def _action_cautions(study: Study, step: Step) -> list[str]:
+    """List the cautions that an adaptive study's actions raised, each once."""
+    from seqdesign.pipeline.action_cautions import read_cautions
+
+    shards = [
+        [file.path for file in stage_files(step.folder.parent, scenario, "adaptive")]
+        for scenario in step.scenarios
+    ]
+    return list(read_cautions(shards, sum(scenario.n_trials for scenario in study.scenarios)))
 
 
 def _first_trials(step: Step, scenario: int, n_trials: int) -> tuple[Table, Table]:
