@@ -118,14 +118,15 @@ class InterimLook:
 
 
 def interim_look(
-    study: str | os.PathLike[str] | Mapping[str, Any], data: pd.DataFrame | None = None
+    study: str | os.PathLike[str] | Mapping[str, Any] | Study, data: pd.DataFrame | None = None
 ) -> InterimLook:
     """Apply a study's monitoring plan to a real trial's data. Nothing is written.
 
     Parameters
     ----------
     study
-        The path of a study file with a ``data`` section, or such a study as a dict.
+        A study with a ``data`` section: its file's path, a dict, or a ``Study``. ``data.file``
+        starts at the study file, or for a dict at the folder in which it was read.
     data
         A row for each participant, in place of the section's ``file``.
 
@@ -139,10 +140,10 @@ def interim_look(
     Caution
         For each caution of the open report. Those by arm are only in the result's ``cautions``.
     """
-    if isinstance(study, Study) or not (data is None or isinstance(data, pd.DataFrame)):
-        raise TypeError("interim_look takes a study's path or dict, and optionally a DataFrame.")
-    folder = Path() if isinstance(study, Mapping) else Path(study).parent
-    look = InterimLook(read_study(study), folder, data)
+    if not (data is None or isinstance(data, pd.DataFrame)):
+        raise TypeError(f"data must be a DataFrame, not a {type(data).__name__}.")
+    loaded = study if isinstance(study, Study) else read_study(study)
+    look = InterimLook(loaded, loaded.folder, data)
     for caution in look._open_cautions:
         warnings.warn(caution, Caution, stacklevel=2)
     return look

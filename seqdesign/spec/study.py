@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from pydantic import Field, WrapValidator, field_validator
@@ -120,6 +121,7 @@ class Study(Summarized):
     files: Mapping[str, str] = field(default_factory=dict)  # the text of each file it names
     notes: tuple[str, ...] = ()  # cautions about how its file was read
     written: Any = None  # the scenario without the grid, if that is a whole one
+    folder: Path = field(default=Path(), compare=False)  # where the paths in it start
 
     @property
     def name(self) -> str:

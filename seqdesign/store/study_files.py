@@ -136,7 +136,7 @@ def _build(reading: Reading, folder: Path, name: str, embedded: Mapping[str, str
         attach("adaptive.file", scenario.adaptive.file)
     if faults or reading.faults:
         raise _refusal(reading, faults)
-    study = replace(study, files=files)
+    study = replace(study, files=files, folder=folder.absolute())
     # A key may be left empty for the grid to fill.
     filled = [Fault(key, "") for key in study.heading.grid]
     empty = [key for key in reading.empty if not any(f.is_within(key.key) for f in filled)]
