@@ -138,9 +138,9 @@ def _keys(data: Any) -> Iterator[str]:
 def _rows(sheet: Sheet, study: Study) -> Iterator[Published]:
     pointed = any("." in cells["published"] for cells in sheet.rows.values())
     for line, cells in sheet.rows.items():
-        if error := _error_in(cells, [name for name in cells if name not in _remarks(sheet)]):
+        if failed := _error_in(cells, [name for name in cells if name not in _remarks(sheet)]):
             given = {key: cells[key] for key in sheet.keys}
-            yield Published(given, cells["measure"], "", "", math.nan, line, error)
+            yield Published(given, cells["measure"], "", "", math.nan, line, failed)
             continue
         typed = cells["published"]
         after = dict(zip(cells, list(cells)[1:], strict=False)).get("published")
