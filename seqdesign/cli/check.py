@@ -7,6 +7,7 @@ from pathlib import Path
 from seqdesign.cli.scenarios import chosen_scenario
 from seqdesign.naming import scenario_name
 from seqdesign.pipeline import checks, resources
+from seqdesign.pipeline.corrections import corrections_since
 from seqdesign.pipeline.plan import make_plan
 from seqdesign.pipeline.settings import Settings
 from seqdesign.report.text import printable
@@ -20,6 +21,7 @@ def main(options: Namespace) -> int:
         study.audit.insist_on(chosen_scenario(study, options.scenario))
     checks.check_study(study, options.study, plan.results / study.name)
     checks.warn(checks.name_clash(plan.results / study.name, Path(options.study)))
+    checks.warn(corrections_since(plan.results / study.name, study, Path(options.study)))
     checks.warn(map(str, checks.lack_of_room(plan)))
     trials = plural(sum(scenario.n_trials for scenario in study.scenarios), "trial")
     print(f"{study.name} is valid: {plural(len(study.scenarios), 'scenario')}, {trials} in all.")

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from seqdesign.pipeline import audit_memory, checks
+from seqdesign.pipeline.corrections import corrections_since
 from seqdesign.pipeline.locking import hold_cache
 from seqdesign.pipeline.manifest import stage_keys
 from seqdesign.pipeline.plan import Plan
@@ -47,6 +48,7 @@ def prepare(workflow: Any, plan: Plan, products: Products, keys: dict[str, str])
     checks.check_study(plan.study, products.source, products.folder)
     if writes and not plan.study.is_adaptive:
         audit_memory.remember(plan.study, products.folder)
+    checks.warn(corrections_since(products.folder, plan.study, products.source))
 
     # Snakemake trusts a file that exists. Forcing those that we cannot has it do the rest.
     untrusted = [*_damaged(plan), *_outdated(plan, products, keys)]
