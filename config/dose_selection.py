@@ -10,6 +10,10 @@ DOSES = ("low", "high")
 
 
 def select(trial: ad.Trial) -> None:
+    """Keep the dose with the better log-rank statistic against the control, and close the other.
+
+    From then on, randomize two participants to the kept dose for each one to the control.
+    """
     data = trial.locked_data("first")
     z = ad.logrank(data, "y", control="control")  # negative favours the arm
     kept, dropped = sorted(DOSES, key=lambda dose: z[dose])
@@ -19,6 +23,10 @@ def select(trial: ad.Trial) -> None:
 
 
 def conclude(trial: ad.Trial) -> None:
+    """Compare the kept dose with the control by a log-rank test at one-sided 2.5%.
+
+    The test makes no allowance for the selection.
+    """
     data = trial.locked_data("final")
     kept = "high" if trial.saved["kept_high"] else "low"
     sizes = data["arm"].value_counts(sort=False)

@@ -14,6 +14,13 @@ ALPHA = 0.025
 
 
 def test(trial: ad.Trial) -> None:
+    """Test the active arm by the inverse-normal combination of the stages so far.
+
+    The stages have equal weights, and the error is spent by O'Brien-Fleming's function. After
+    the first stage, stop if the test rejects. If conditional power is then between 20% and 90%,
+    raise the event target to that which gives 90%, but to 400 at most, and enroll two participants
+    for each event.
+    """
     found = ad.closed_test(
         trial.locks,
         "y",

@@ -14,6 +14,11 @@ DOSES = ("low", "middle", "high")
 
 def reweight(milestone: str) -> Callable[[ad.Trial], None]:
     def action(trial: ad.Trial) -> None:
+        """Share two thirds of the coming places among the doses, and leave the control a third.
+
+        A dose's share follows the square root of its posterior chance of having the best response
+        rate, from uniform priors. Every dose keeps some places.
+        """
         data = trial.locked_data(milestone)
         arm, response = data["arm"].array, data["response"].to_numpy()
         responses, failures = (
@@ -30,6 +35,10 @@ def reweight(milestone: str) -> Callable[[ad.Trial], None]:
 
 
 def conclude(trial: ad.Trial) -> None:
+    """Compare each dose's response rate with the control's, at one-sided 2.5% / 3.
+
+    The trial succeeds if the dose with the largest statistic is significant.
+    """
     data = trial.locked_data("final")
     found = ad.proportions(data, "response", control="control")  # positive: more responses
     best = max(DOSES, key=lambda dose: found[dose].z)

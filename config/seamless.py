@@ -12,6 +12,7 @@ ALPHA = 0.025
 
 
 def select(trial: ad.Trial) -> None:
+    """Close the dose with the worse log-rank statistic against the control. No test is made."""
     z = ad.logrank(trial.locked_data("select"), "y", control="control")  # negative favours the arm
     dropped = max(DOSES, key=lambda dose: z[dose])
     trial.remove_arms(dropped)
@@ -19,6 +20,11 @@ def select(trial: ad.Trial) -> None:
 
 
 def test(trial: ad.Trial) -> None:
+    """Test the doses by the closed combination test, with Dunnett's test of their intersection.
+
+    The three stages are weighted as at 25%, 60% and 100% of the information, and the error is spent
+    by O'Brien-Fleming's function. Stop if a dose is shown to work at the interim.
+    """
     found = ad.closed_test(
         trial.locks,
         "y",

@@ -26,6 +26,12 @@ def analyse(data: pd.DataFrame, endpoint: str) -> tuple[float, int]:
 
 
 def look(trial: ad.Trial) -> None:
+    """Test for VE above 30% against disease, by a log-rank test stratified by risk.
+
+    Only cases after day 14 count, and the error is spent by O'Brien-Fleming's function. On success,
+    pass the level on to the test for VE above 0 against asymptomatic infection, and vaccinate 90%
+    of the placebo recipients four weeks later. No test is made after that success.
+    """
     if trial.saved.get("crossover"):  # the blinded comparison is over
         return
     p, cases, locks = {}, {}, trial.locks
@@ -46,6 +52,7 @@ def look(trial: ad.Trial) -> None:
 
 
 def conclude(trial: ad.Trial) -> None:
+    """Estimate VE against disease as randomized, by a Cox model, and count those who switched."""
     data = trial.locked_data("end")
     ratio = ad.cox(data, "disease", "placebo", strata=["risk"], lag=LAG)["vaccine"].estimate
     trial.save(switched=data["switched"].sum(), ve_as_randomized=1 - ratio)

@@ -17,6 +17,7 @@ def arm(name: str, ve: float) -> ad.Arm:
 
 
 def drop_non_efficacious(trial: ad.Trial) -> None:
+    """Close vaccine A or B if the upper 95% limit of its VE, by a Cox model, is below 50%."""
     ratios = ad.cox(trial.locked_data("interim"), "infection", control="placebo")
     for vaccine in ("A", "B"):
         dropped = 1 - ratios[vaccine].lower < 0.5  # the upper limit of VE
@@ -26,6 +27,10 @@ def drop_non_efficacious(trial: ad.Trial) -> None:
 
 
 def conclude(trial: ad.Trial) -> None:
+    """Compare each open vaccine with the placebo recipients who entered while it was open.
+
+    It is efficacious if the lower 95% limit of its VE, from cumulative incidence, is above 0.
+    """
     for vaccine in ("A", "B", "C"):
         data = trial.locked_data("final", concurrent_with=vaccine)
         efficacious = False
@@ -37,7 +42,10 @@ def conclude(trial: ad.Trial) -> None:
 
 
 def design(ve_a: float = 0.6, ve_b: float = 0.0, ve_c: float = 0.6) -> ad.Design:
-    newcomer = arm("C", ve_c)
+    def open_c(trial: ad.Trial) -> None:
+        """Open vaccine C, with the same share of the places as each other open arm."""
+        trial.add_arms(arm("C", ve_c))
+
     return ad.Design(
         n_participants=6000,
         enrollment=ad.Enrollment(rates=[30, 60], change_at=[8]),
@@ -45,7 +53,7 @@ def design(ve_a: float = 0.6, ve_b: float = 0.0, ve_c: float = 0.6) -> ad.Design
         arms=[arm("placebo", 0), arm("A", ve_a), arm("B", ve_b)],
         milestones=[
             ad.Milestone("interim", ad.events("infection", 120), drop_non_efficacious),
-            ad.Milestone("open_C", ad.calendar(52), lambda trial: trial.add_arms(newcomer)),
+            ad.Milestone("open_C", ad.calendar(52), open_c),
             ad.Milestone("final", ad.calendar(104 + FOLLOW_UP), conclude),
         ],
     )
