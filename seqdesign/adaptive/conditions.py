@@ -23,17 +23,17 @@ class Condition(ABC):
         """Refuse an endpoint or a covariate that the design does not have."""
 
     def __and__(self, other: "Condition") -> "Condition":
-        return _Joined(self, other, "and") if isinstance(other, Condition) else NotImplemented
+        return Joined(self, other, "and") if isinstance(other, Condition) else NotImplemented
 
     def __or__(self, other: "Condition") -> "Condition":
-        return _Joined(self, other, "or") if isinstance(other, Condition) else NotImplemented
+        return Joined(self, other, "or") if isinstance(other, Condition) else NotImplemented
 
     def __bool__(self) -> bool:
         raise TypeError("Combine conditions with & and |, not with `and` and `or`.")
 
 
 @dataclass(frozen=True)
-class _Joined(Condition):
+class Joined(Condition):
     left: Condition
     right: Condition
     word: str
@@ -47,12 +47,12 @@ class _Joined(Condition):
         self.right.check(kinds, levels)
 
     def __str__(self) -> str:
-        sides = (f"({c})" if isinstance(c, _Joined) else str(c) for c in (self.left, self.right))
+        sides = (f"({c})" if isinstance(c, Joined) else str(c) for c in (self.left, self.right))
         return f" {self.word} ".join(sides)
 
 
 @dataclass(frozen=True)
-class _Calendar(Condition):
+class Calendar(Condition):
     time: float
 
     def first_time(self, people: Participants) -> float:
@@ -66,7 +66,7 @@ class _Calendar(Condition):
 
 
 @dataclass(frozen=True)
-class _Count(Condition):
+class Count(Condition):
     what: str
     endpoint: str | None
     n: int
@@ -118,13 +118,13 @@ def _count(
     arguments.names("Arm", named or ())
     arguments.number("lag", lag, 0)
     subgroup = None if where is None else Subgroup(where)
-    return _Count(what, endpoint, arguments.count("n", n), named, subgroup, float(lag))
+    return Count(what, endpoint, arguments.count("n", n), named, subgroup, float(lag))
 
 
 def calendar(t: float) -> Condition:
     """Holds from calendar time ``t``."""
     arguments.number("t", t, 0)
-    return _Calendar(float(t))
+    return Calendar(float(t))
 
 
 def enrolled(n: int, *, arms: Sequence[str] | None = None, where: Where | None = None) -> Condition:

@@ -126,9 +126,14 @@ class Vaccine(TimeToEvent):
         object.__setattr__(self, "follow_up", self._hazards.follow_up)
 
     @cached_property
-    def _hazards(self) -> Hazards:
+    def infection(self) -> Infection:
+        """Its arguments, read as the keys of a study file are."""
         keys = {key: value for key, value in vars(self).items() if key != "hazard_ratios"}
-        return hazards(Infection.parse({**keys, "ve": [self.ve]}))
+        return Infection.parse({**keys, "ve": [self.ve]})
+
+    @cached_property
+    def _hazards(self) -> Hazards:
+        return hazards(self.infection)
 
     @property
     def longest(self) -> float:

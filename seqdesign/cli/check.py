@@ -1,5 +1,6 @@
 """``seqdesign check``: validate a study, read its design back, and say what would run."""
 
+import textwrap
 from argparse import Namespace
 from collections import Counter
 from pathlib import Path
@@ -11,6 +12,7 @@ from seqdesign.pipeline.corrections import corrections_since
 from seqdesign.pipeline.plan import make_plan
 from seqdesign.pipeline.settings import Settings
 from seqdesign.report.text import printable
+from seqdesign.spec.study import Study
 from seqdesign.wording import plural
 
 
@@ -30,7 +32,9 @@ def main(options: Namespace) -> int:
         label = printable(scenario_name(study, number)) or "as designed"
         print(f"{number:5}  {label}: {plural(scenario.n_trials, 'trial')}{size}")
 
-    if not study.is_adaptive:
+    if study.is_adaptive:
+        _read_back_adaptive(study, options.scenario)
+    else:
         from seqdesign.report.read_back import central, read_back
 
         shown = (
@@ -46,3 +50,19 @@ def main(options: Namespace) -> int:
         disk = resources.readable_size(resources.disk_bytes(plan))
         print(f"To simulate: {rows:,} participants, about {disk} on disk.")
     return 0
+
+
+def _read_back_adaptive(study: Study, chosen: int | None) -> None:
+    """Print one scenario's design; by default the last, which the report's figures show."""
+    from seqdesign.report.adaptive_text import describe_scenario
+
+    scenario = len(study.scenarios) - 1 if chosen is None else chosen_scenario(study, chosen)
+    label = printable(scenario_name(study, scenario)) or "as designed"
+    print(f"\nThe design, as in scenario {scenario} ({label}):")
+    for topic, lines in describe_scenario(study, scenario):
+        lead, indent = f"  {topic:16}", " " * 18
+        for line in map(printable, lines):
+            wrapped = textwrap.wrap(line, 100 - len(indent), break_on_hyphens=False)
+            print(lead + f"\n{indent}".join(wrapped))
+            lead = indent
+    print()

@@ -10,7 +10,7 @@ from seqdesign.adaptive.design import Design
 from seqdesign.adaptive.loading import design_of
 from seqdesign.adaptive.summary import INFINITE
 from seqdesign.naming import in_unit, label_of, title_of
-from seqdesign.report import adaptive_times, design_text
+from seqdesign.report import adaptive_text, adaptive_times, design_text
 from seqdesign.report.content import Content, Exhibit, Grid, Section
 from seqdesign.report.exhibits import ERRORS, Words, distributions, probabilities, probability_cell
 from seqdesign.report.lookup import Column, Lookup, Point
@@ -40,12 +40,6 @@ def content(data: Lookup) -> Content:
     rejections = [
         Column(f"Rejects {label_of(study, name)}", f"rejected_{name}") for name in hypotheses
     ]
-    topics = [
-        (name, [words(study, design) for design in designs]) for name, words in _TOPICS.items()
-    ]
-    topics = [(name, texts) for name, texts in topics if any(texts)]
-    given = study.scenarios[0].adaptive
-    code = ("Actions", [f"As written in {given.file}, whose text is kept in provenance.json."])
     leading = [*rejections, *(column for column in chances if not column.detail)][:6]
     last = len(designs) - 1
     opening = [adaptive_times.design(data, designs[last], last)]
@@ -60,7 +54,7 @@ def content(data: Lookup) -> Content:
         *(n for s in study.scenarios for n in s.adaptive.arguments),
     ]
     return Content(
-        [*design_text.by_variant(study, topics), code, design_text.simulation(study)],
+        [*adaptive_text.describe(study, designs), design_text.simulation(study)],
         [
             *_error_findings(data, designs),
             *_findings(data, leading, milestones),
@@ -94,55 +88,6 @@ def _label_cautions(study: Study, known: list[str]) -> Iterator[str]:
             )
 
 
-def _enrollment(study: Study, design: Design) -> str:
-    plan, unit = design.enrollment, study.scenarios[0].adaptive.time_unit
-    until = [
-        f"{number(r)} up to {'time ' * (not unit)}{in_unit(study, number(t))}"
-        for r, t in zip(plan.rates, plan.change_at, strict=False)
-    ]
-    rates = listed([*until, number(plan.rates[-1]) + (" afterwards" if until else "")])
-    spacing = "at random" if plan.spacing == "poisson" else "evenly"
-    text = f"{number(design.n_participants)} participants enter {spacing}, at a rate of {rates}."
-    return text + f" Time is in {unit}." * bool(unit)
-
-
-def _arms(study: Study, design: Design) -> str:
-    ratio = ":".join(number(arm.ratio) for arm in design.arms)
-
-    def kind(delay: float | None) -> str:
-        return (
-            "a time to event"
-            if delay is None
-            else f"read {in_unit(study, number(delay))} after entry"
-        )
-
-    endpoints = [f"{name} ({kind(delay)})" for name, delay in design.arms[0].delays.items()]
-    names = listed(arm.name for arm in design.arms)
-    text = f"The trial opens with {names}, at {ratio}. It observes {listed(endpoints)}."
-    if design.covariates:
-        text += f" At entry it records {listed(design.covariates)}."
-    if design.strata:
-        text += f" Blocks are dealt within each level of {listed(design.strata)}."
-    if crossing := [arm.name for arm in design.arms if arm.crossover]:
-        text += f" An action may make those on {listed(crossing)} cross over."
-    return text
-
-
-def _hypotheses(study: Study, design: Design) -> str:
-    if not design.hypotheses:
-        return ""
-    names = listed(f"“{label_of(study, name)}”" for name in design.hypotheses)
-    return f"It tests {names}, at a one-sided family-wise level of {percent(design.alpha)}."
-
-
-_TOPICS = {
-    "Enrollment": _enrollment,
-    "Arms": _arms,
-    "Milestones": lambda study, design: " ".join(
-        f"“{label_of(study, m.name)}” at {m.when}." for m in design.milestones
-    ),
-    "Hypotheses": _hypotheses,
-}
 _ERROR = Column("Family-wise error", "family_wise_error")
 
 
