@@ -73,3 +73,6 @@ def monitoring(name):
             "efficacy": {"ve": given["stage1VE"]},
         }
     )
+
+
+RISKS_AND_BOUNDS = json.loads((DATA / "risks_and_bounds.json").read_text())
