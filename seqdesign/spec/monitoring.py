@@ -24,7 +24,12 @@ from seqdesign.spec.values import (
 )
 
 RULES = ("non_efficacy", "high_efficacy", "efficacy")
-_TESTS = {"cuminc": ("wald",), "cox": ("wald", "score"), "rate": ("exact", "wald")}  # default first
+_TESTS = {  # of each estimand, the default first
+    "cuminc": ("wald",),
+    "cox": ("wald", "score"),
+    "rate": ("exact", "wald"),
+    "risk": ("wald",),
+}
 
 
 def _yes_or_no(value: Any) -> bool:
@@ -53,13 +58,12 @@ class Monitoring(Model):
     stage1: Duration | None = Field(
         None, description="Follow-up time at which Stage 1 ends. Without it there is one stage."
     )
-    estimand: Annotated[
-        Literal["cuminc", "cox", "rate", "combined"], choice("cuminc", "cox", "rate", "combined")
-    ] = Field(
+    estimand: Annotated[str, choice(*_TESTS, "combined")] = Field(
         "cuminc",
-        description="`cuminc` (cumulative incidence), `cox`, `rate` (events over person-time), or "
-        "`combined`: `cuminc`, and for non-efficacy `cox` too. With efficacy looks or the score "
-        "test the default is `cox`, and with the exact test `rate`.",
+        description="`cuminc` (cumulative incidence, by Nelson-Aalen), `risk` (by Kaplan-Meier), "
+        "`cox`, `rate` (events over person-time), or `combined`: `cuminc`, and for non-efficacy "
+        "`cox` too. With efficacy looks or the score test the default is `cox`, and with the exact "
+        "test `rate`.",
     )
     test: Annotated[
         Literal["wald", "score", "logrank", "exact"] | None,
@@ -70,7 +74,7 @@ class Monitoring(Model):
         "`rate`: `exact` (the default) or `wald`.",
     )
     min_at_risk: Count | None = Field(
-        None, description="`cuminc` runs only as long as both groups have so many at risk."
+        None, description="`cuminc` and `risk` run only while both groups have so many at risk."
     )
     stratified: Switch = Field(False, description="Stratify the analysis by `trial.strata`.")
     pooled: Switch = Field(
