@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from seqdesign.spec import limits
 from seqdesign.spec.boundaries import (
@@ -29,6 +29,7 @@ from seqdesign.spec.values import (
     Level,
     Many,
     Name,
+    choice,
     number,
     whole,
 )
@@ -38,6 +39,16 @@ if TYPE_CHECKING:
     Thresholds = Any  # a float, or a tuple of them
 else:
     Thresholds = Annotated[Many[Efficacy], NOT_EMPTY, ONE_OR_EACH, AS_IT_IS]
+
+
+def _classical_design(value: Any) -> Any:
+    if not (isinstance(value, str) and any(map(str.isalpha, value[:1]))):
+        return value
+    deltas = {"obrien_fleming": 0.0, "pocock": 0.5}
+    return deltas[choice(*deltas).func(value)]
+
+
+Delta = Annotated[float, number(-0.5, 1), BeforeValidator(_classical_design)]
 
 
 class Harm(Model):
@@ -216,7 +227,7 @@ class Criterion(Tested):
 
 class EfficacyRule(Rule):
     respellings = {"margin": ("ve", lambda margin: round(1 - margin, 15))}  # noqa: RUF012
-    boundary_keys = ("spending", "levels", "case_split", "posterior", "sprt")
+    boundary_keys = ("spending", "levels", "case_split", "posterior", "sprt", "wang_tsiatis")
     look_keys = ("levels", "spending.cumulative", "posterior.above")
 
     looks: Looks | None = Field(
@@ -235,6 +246,11 @@ class EfficacyRule(Rule):
         None, description="Spend one-sided (1 − `confidence`)/2 over the looks."
     )
     levels: Many[Level] = Field((), description="Or give each look's one-sided nominal level.")
+    wang_tsiatis: Delta | None = Field(
+        None,
+        description="Or use the bounds z = c t^(Δ − ½): give Δ, or `obrien_fleming` (0) or `pocock` "
+        "(0.5) for those classical designs.",
+    )
     case_split: Many[CountOrZero] = Field(
         (), description="Or succeed if the arm has at most so many of each look's events."
     )
@@ -274,6 +290,16 @@ class EfficacyRule(Rule):
         if totals and not math.isclose(totals[-1], alpha):
             advice = f"must end at the rule's one-sided alpha ({alpha:.6g}), or at 1 for shares."
             yield clash("spending.cumulative", self.spending.cumulative, advice)
+
+    def _check_wang_tsiatis(self) -> Iterator[Fault]:
+        if (
+            self.wang_tsiatis is not None
+            and self.looks
+            and self.looks.times
+            and not self.looks.counts
+        ):
+            advice = "needs looks at planned counts. For calendar looks, use spending."
+            yield clash("wang_tsiatis", self.wang_tsiatis, advice)
 
     def _check_sprt(self) -> Iterator[Fault]:
         if self.sprt and self.sprt.ve <= self.ve:
