@@ -19,6 +19,7 @@ from seqdesign.spec.values import (
     Many,
     Name,
     Weeks,
+    as_list,
     choice,
     is_off,
 )
@@ -106,6 +107,21 @@ class Monitoring(Model):
         by_cox = test in ("score", "logrank") or not is_off(looks)
         return {**data, "estimand": "cox"} if by_cox else data
 
+    @model_validator(mode="before")
+    @classmethod
+    def _default_futility_cohort(cls, data: Any) -> Any:
+        """A bound on the efficacy test's z or p-value is for the cohort of that test."""
+        if not isinstance(data, Mapping):
+            return data
+        futility, efficacy = data.get("non_efficacy"), data.get("efficacy")
+        if not (isinstance(futility, Mapping) and isinstance(efficacy, Mapping)):
+            return data
+        on_its_test = not (is_off(futility.get("z_below")) and is_off(futility.get("p_above")))
+        if on_its_test and futility.get("cohorts") is None and efficacy.get("cohorts") is not None:
+            first = list(as_list(efficacy["cohorts"]))[:1]
+            return {**data, "non_efficacy": {**futility, "cohorts": first}}
+        return data
+
     def _check_cohorts(self) -> Iterator[Fault]:
         if self.cohorts.get("all", Cohort()) != Cohort():
             yield clash("cohorts.all", self.cohorts["all"], "is built in. Choose another name.")
@@ -141,7 +157,7 @@ class Monitoring(Model):
     def _check_futility(self) -> Iterator[Fault]:
         """Three of its boundaries are worked out from the efficacy rule's."""
         rule, efficacy = self.non_efficacy, self.efficacy
-        if not rule or rule.boundary in ("upper_ve", "estimate_below", "case_split", "interval"):
+        if not rule or rule.boundary not in ("spending", "conditional_power", "predictive_power"):
             return
         key, looks = f"non_efficacy.{rule.boundary}", efficacy.looks if efficacy else None
         if efficacy is None:

@@ -24,6 +24,7 @@ from seqdesign.spec.values import (
     DISTINCT,
     NOT_EMPTY,
     ONE_OR_EACH,
+    Confidence,
     CountOrZero,
     Efficacy,
     Level,
@@ -36,9 +37,11 @@ from seqdesign.spec.values import (
 
 ExactCount = Annotated[int, whole(1, limits.EXACT_EVENTS)]
 if TYPE_CHECKING:
-    Thresholds = Any  # a float, or a tuple of them
+    Thresholds = ZValues = PValues = Any  # a float, or a tuple of them
 else:
     Thresholds = Annotated[Many[Efficacy], NOT_EMPTY, ONE_OR_EACH, AS_IT_IS]
+    ZValues = Annotated[Many[Annotated[float, number(-10, 10)]], NOT_EMPTY, ONE_OR_EACH, AS_IT_IS]
+    PValues = Annotated[Many[Confidence], NOT_EMPTY, ONE_OR_EACH, AS_IT_IS]
 
 
 def _classical_design(value: Any) -> Any:
@@ -133,6 +136,8 @@ class NonEfficacy(Rule):
     boundary_keys = (
         "upper_ve",
         "estimate_below",
+        "z_below",
+        "p_above",
         "case_split",
         "spending",
         "conditional_power",
@@ -143,6 +148,8 @@ class NonEfficacy(Rule):
         "lower_ve",
         "levels",
         "estimate_below",
+        "z_below",
+        "p_above",
         "spending.cumulative",
         "conditional_power.below",
         "predictive_power.below",
@@ -160,6 +167,14 @@ class NonEfficacy(Rule):
     )
     estimate_below: Thresholds | None = Field(
         None, description="Or stop if the estimated VE is below this: one value, or one a look."
+    )
+    z_below: ZValues | None = Field(
+        None,
+        description="Or stop if the efficacy test's z, which is positive where it favours the arm, "
+        "is below this: one value, or one a look. `cohorts` then defaults to that test's.",
+    )
+    p_above: PValues | None = Field(
+        None, description="Or likewise if its one-sided p-value is above this."
     )
     case_split: Many[CountOrZero] = Field(
         (), description="Or stop if the arm has at least so many of each look's events."
