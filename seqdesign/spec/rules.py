@@ -229,11 +229,16 @@ class Criterion(Tested):
     min_ve: Efficacy | None = Field(None, description="The estimated VE must be at least this.")
     min_events: CountOrZero = Field(0, description="Events needed in the two arms together.")
     min_control_events: CountOrZero = Field(0, description="Events needed in the control arm.")
+    spending: Spending | None = Field(
+        None,
+        description="Spend this criterion's error over the efficacy looks, at their fractions. "
+        "Without it, the criterion is tested at its full level at every look.",
+    )
 
     @property
     def boundary(self) -> str:
         """The key that gives the boundary, or "interval" if it is that at `confidence`."""
-        return "interval"
+        return "spending" if self.spending else "interval"
 
     def _check_something(self) -> Iterator[Fault]:
         if self.ve is self.min_ve is None and not (self.min_events or self.min_control_events):
@@ -315,6 +320,40 @@ class EfficacyRule(Rule):
         ):
             advice = "needs looks at planned counts. For calendar looks, use spending."
             yield clash("wang_tsiatis", self.wang_tsiatis, advice)
+
+    def _check_spending_of_criteria(self) -> Iterator[Fault]:
+        for position, criterion in enumerate(self.also, start=1):
+            if criterion.spending:
+                yield from (
+                    fault.under("also", position - 1) for fault in self._spending_faults(criterion)
+                )
+
+    def _spending_faults(self, criterion: Criterion) -> Iterator[Fault]:
+        spending, alpha = criterion.spending, one_sided(criterion.confidence)
+        assert spending
+        if criterion.ve is None:
+            yield clash("spending", None, "has no test to spend on. Add ve, or remove it.")
+        if not self.looks:
+            yield clash("spending", None, "needs efficacy looks. Add them, or remove it.")
+            return
+        for key in ("information", "planned_events"):
+            if given := getattr(spending, key):
+                advice = "is taken from the efficacy rule's own spending. Remove it."
+                yield clash(f"spending.{key}", given, advice)
+        has_fractions = self.looks.counts or (self.spending and self.spending.planned_events)
+        if spending.follows_information and not has_fractions:
+            advice = (
+                "has no fractions to be read at. Give the efficacy rule spending with "
+                "planned_events, or use kind: given."
+            )
+            yield clash("spending", None, advice)
+        totals, n_looks = spending.totals(alpha), len(self.looks.listed)
+        if totals and (len(totals) != n_looks or not math.isclose(totals[-1], alpha)):
+            advice = (
+                f"needs one value for each of {n_looks} looks, and must end at the criterion's "
+                f"one-sided alpha ({alpha:.6g}), or at 1 for shares."
+            )
+            yield clash("spending.cumulative", spending.cumulative, advice)
 
     def _check_sprt(self) -> Iterator[Fault]:
         if self.sprt and self.sprt.ve <= self.ve:
