@@ -8,6 +8,7 @@ from scipy import stats
 from test_monitoring import RARE
 
 import seqdesign
+from seqdesign.store.study_files import read_study
 
 SPENT = {"looks": {"events": [150, 300, 450]}, "spending": {"kind": "obrien_fleming"}}
 
@@ -62,3 +63,11 @@ def test_it_is_for_the_efficacy_tests_cohort_unless_it_names_another():
 def test_a_bound_that_cannot_be_meant_is_refused(futility, words):
     with pytest.raises(seqdesign.StudyError, match=words):
         design(futility)
+
+
+def test_a_grid_that_decides_that_cohort_is_the_same_study_once_resolved():
+    futility = {"looks": {"events": 150}, "z_below": 0}
+    plan = {"cohorts": {"late": {"lag": 4}}, "efficacy": SPENT, "non_efficacy": futility}
+    grid = {"monitoring.efficacy.cohorts": ["late", "all"]}
+    study = read_study(RARE | {"monitoring": plan, "grid": grid})
+    assert read_study(study.resolved()).scenarios == study.scenarios

@@ -268,8 +268,8 @@ class EfficacyRule(Rule):
     levels: Many[Level] = Field((), description="Or give each look's one-sided nominal level.")
     wang_tsiatis: Delta | None = Field(
         None,
-        description="Or use the bounds z = c t^(Δ − ½): give Δ, or `obrien_fleming` (0) or `pocock` "
-        "(0.5) for those classical designs.",
+        description="Or use the bounds z = c t^(Δ − ½): give Δ, or `obrien_fleming` (0) or "
+        "`pocock` (0.5) for those classical designs.",
     )
     case_split: Many[CountOrZero] = Field(
         (), description="Or succeed if the arm has at most so many of each look's events."

@@ -187,6 +187,9 @@ class Study(Summarized):
         heading.pop("data", None)  # it may say things by arm, and is no part of the design
         if not self.is_adaptive and len({s.monitoring.estimand for s in self.scenarios}) > 1:
             del first["monitoring"]["estimand"]  # the grid sets it, or decides its default
+        futility = () if self.is_adaptive else (s.monitoring.non_efficacy for s in self.scenarios)
+        if len({rule.cohorts for rule in futility if rule}) > 1:
+            first["monitoring"].get("non_efficacy", {}).pop("cohorts", None)  # likewise
         return {**heading, **first, "grid": grid}
 
 
