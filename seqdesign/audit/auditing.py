@@ -2,12 +2,12 @@
 
 import json
 from collections.abc import Callable, Iterable, Iterator
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
-from seqdesign.audit import obstacles, overspending, reach, slips, unused
+from seqdesign.audit import bias, obstacles, overspending, reach, slips, unused
 from seqdesign.audit.note import ERROR, Note
 from seqdesign.naming import scenario_name, scenario_numbers
 from seqdesign.planning.course import ExpectedCourse
@@ -186,9 +186,11 @@ class Audit:
 
         for place in self._comparisons():
             scenario = self.study.scenarios[place.scenario]
-            design = ArmDesign.of(scenario, place.arm)
+            design, analyses = ArmDesign.of(scenario, place.arm), scenario.analyses
+            ranks = analyses.ranking and len(scenario.trial.ve) > 1
+            has_final = bool(analyses.per_protocol or ranks)
             found = once(design.with_no_effect(), None, _with_no_effect)
-            found = found + once(design, None, _as_written)
+            found = found + once(design, has_final, partial(_as_written, has_final=has_final))
             yield from (Finding(note, [place]) for note in found)
 
     def _on_itself(self) -> Iterator[Finding]:
@@ -233,9 +235,10 @@ def _with_no_effect(safe: ExpectedCourse) -> Iterator[Note]:
     yield from unused.of_design(safe)
 
 
-def _as_written(course: ExpectedCourse) -> Iterator[Note]:
+def _as_written(course: ExpectedCourse, has_final: bool) -> Iterator[Note]:
     yield from reach.of_scenario(course)
     yield from obstacles.of_scenario(course)
+    yield from bias.of_scenario(course, has_final)
 
 
 def _spread(study: Study) -> list[int]:
