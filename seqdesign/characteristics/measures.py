@@ -3,6 +3,11 @@
 from seqdesign.spec.analyses import EventTiming
 from seqdesign.spec.scenario import Scenario
 
+MEDIAN_ESTIMATE = "median_estimate"  # the one measure that is neither a probability nor a mean
+STOPPED_EARLY = (
+    "stopped_early"  # the detail of those trials that show efficacy before the last look
+)
+
 
 def window_detail(after: float, through: float, missed_dose: float | None) -> str:
     window = f"{after:g}-{through:g}"

@@ -31,6 +31,20 @@ def mean(values: Array) -> Summary:
     return Summary(float(values.mean()) if n else math.nan, error, n)
 
 
+def median(values: Array) -> Summary:
+    """The median of the values that are not NaN, with a standard error from its 95% interval.
+
+    That interval is between two order statistics, and needs no assumption about the distribution.
+    """
+    values = np.sort(values[~np.isnan(values)])
+    if not (n := len(values)):
+        return Summary(math.nan, math.nan, 0)
+    reach = math.ceil(1.96 * math.sqrt(n) / 2)
+    low, middle, high = (values[min(n - 1, max(0, (n - 1) // 2 + k))] for k in (-reach, 0, reach))
+    has_interval = n > 2 * reach and math.isfinite(low) and math.isfinite(high)
+    return Summary(float(middle), float(high - low) / (2 * 1.96) if has_interval else math.nan, n)
+
+
 def percentiles(values: Array, percents: tuple[float, ...]) -> list[float]:
     """Percentiles that are values of the sample, so a count stays whole and never stays never."""
     values = values[~np.isnan(values)]

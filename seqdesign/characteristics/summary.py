@@ -6,12 +6,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from seqdesign.characteristics.measures import by_look, event_timing, reached_detail
-from seqdesign.characteristics.montecarlo import mean, percentiles, proportion
+from seqdesign.characteristics.measures import (
+    MEDIAN_ESTIMATE,
+    STOPPED_EARLY,
+    by_look,
+    event_timing,
+    reached_detail,
+)
+from seqdesign.characteristics.montecarlo import mean, median, percentiles, proportion
 from seqdesign.characteristics.power import rests_on_few, unconditional_power
 from seqdesign.monitoring import outcomes as outcome
 from seqdesign.monitoring.cohorts import method_of
 from seqdesign.planning.course import ExpectedCourse
+from seqdesign.spec.looks import Looks
 from seqdesign.spec.scenario import Scenario
 from seqdesign.table import Array, Table
 from seqdesign.timescale import TOLERANCE, YEAR
@@ -54,10 +61,12 @@ class Rows:
 def summarize(scenario: Scenario, results: dict[str, pd.DataFrame]) -> Rows:
     """``results`` holds the stored table of each stage, in order of trial within each measure."""
     rows = Rows()
+    courses = {arm: ExpectedCourse(scenario, arm) for arm in range(1, len(scenario.trial.sizes))}
     for arm, frame in results["monitor"].groupby("arm"):
         _summarize_arm(rows, scenario, arm, frame)
+        _summarize_estimates(rows, courses[arm], arm, frame)
     rows.distribution("", "trial_duration", "", results["censor"].groupby("trial").last_exit.max())
-    _summarize_family(rows, scenario, results["monitor"])
+    _summarize_family(rows, scenario, courses, results["monitor"])
     if "enrolled" in results["censor"]:
         trials = results["censor"].query("arm == 0")
         rows.distribution("", "decision_participants", "", trials["enrolled"])
@@ -110,9 +119,8 @@ def _summarize_arm(rows: Rows, scenario: Scenario, arm: int, frame: pd.DataFrame
     rows.distribution(arm, "decision_time", "", frame["time"])
     if plan.efficacy and (schedule := plan.efficacy.looks):
         rows.distribution(arm, "decision_events", "", frame["control_events"] + frame["arm_events"])
-        cap = schedule.times[-1] if schedule.whichever == "first" else np.inf
-        at_the_end = frame["time"] >= np.minimum(frame["stage1_end"], cap) - TOLERANCE
-        rows.probability(arm, "cut_short", "", at_the_end & ~frame["target_reached"])
+        cut_short = _at_the_end(schedule, frame) & ~frame["target_reached"]
+        rows.probability(arm, "cut_short", "", cut_short)
     if method_of(plan).kind.is_cumulative:
         arms = next(arms for arms in plan.comparisons(len(sizes) - 1) if arm in arms)
         on_few = rests_on_few(frame["at_risk"].to_numpy(), sizes, arms)
@@ -121,7 +129,28 @@ def _summarize_arm(rows: Rows, scenario: Scenario, arm: int, frame: pd.DataFrame
             rows.probability(arm, "thin_risk_set", "high_efficacy", on_few & ended["high_efficacy"])
 
 
-def _summarize_family(rows: Rows, scenario: Scenario, frame: pd.DataFrame) -> None:
+def _summarize_estimates(rows: Rows, course: ExpectedCourse, arm: int, frame: pd.DataFrame) -> None:
+    """Give the bias and the coverage of the VE that is reported for an arm."""
+    subsets, rule = {"": frame}, course.monitoring.efficacy
+    if rule and rule.looks and len(rule.looks.listed) > 1:
+        interim = (frame["look"] < len(rule.looks.listed)) & ~_at_the_end(rule.looks, frame)
+        subsets[STOPPED_EARLY] = frame[(frame["outcome"] == outcome.EFFICACY) & interim]
+    for detail, trials in subsets.items():
+        middle = median(trials["ve"].to_numpy())
+        rows.characteristics.append((str(arm), MEDIAN_ESTIMATE, detail, *middle))
+        covered = (trials["lower"] <= course.estimand) & (course.estimand <= trials["upper"])
+        rows.probability(arm, "coverage", detail, covered)
+
+
+def _at_the_end(looks: Looks, frame: pd.DataFrame) -> pd.Series:
+    """Tell which arms were decided when follow-up ended, or at the last date that is allowed."""
+    last_date = looks.times[-1] if looks.whichever == "first" else np.inf
+    return frame["time"] >= np.minimum(frame["stage1_end"], last_date) - TOLERANCE
+
+
+def _summarize_family(
+    rows: Rows, scenario: Scenario, courses: dict[int, ExpectedCourse], frame: pd.DataFrame
+) -> None:
     """With several comparisons: whether any, all, or any whose null is true, show efficacy."""
     plan, arms = scenario.monitoring, range(1, len(scenario.trial.sizes))
     if len(plan.comparisons(len(arms))) == 1 or not (plan.efficacy or plan.high_efficacy):
@@ -129,5 +158,5 @@ def _summarize_family(rows: Rows, scenario: Scenario, frame: pd.DataFrame) -> No
     success = frame["outcome"].isin(outcome.ANY_EFFICACY).to_numpy().reshape(-1, len(arms))
     rows.probability("", "any_arm_efficacy", "", success.any(axis=1))
     rows.probability("", "all_arms_efficacy", "", success.all(axis=1))
-    if any(null := [ExpectedCourse(scenario, arm).null_is_true for arm in arms]):
+    if any(null := [courses[arm].null_is_true for arm in arms]):
         rows.probability("", "familywise_error", "", success[:, null].any(axis=1))

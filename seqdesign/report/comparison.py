@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from functools import cache
 from typing import Any
 
+from seqdesign.characteristics.measures import MEDIAN_ESTIMATE
 from seqdesign.characteristics.montecarlo import pooled_error
 from seqdesign.planning.table import all_tables
 from seqdesign.report.content import Exhibit, Grid, Section
@@ -47,7 +48,8 @@ def section(data: Lookup) -> tuple[Section, list[str]]:
     study, published = data.study, read_published(data.study)
     labels: list[list[Label]] = [[] for _ in study.scenarios]
     for key, row in data.characteristics.items():
-        if key not in data.distributions and row["n_trials"]:
+        is_probability = key not in data.distributions and row["measure"] != MEDIAN_ESTIMATE
+        if is_probability and row["n_trials"]:
             labels[key[0]].append((row["measure"], row["arm"], row["detail"]))
     matches = match(study, published, labels)
     parts = [part for part in (_probabilities(data, matches), _figures(data, matches)) if part]

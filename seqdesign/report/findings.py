@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from seqdesign.naming import EFFECT_KEYS
 from seqdesign.planning.course import NULL_TOLERANCE
-from seqdesign.report import reliability
+from seqdesign.report import bias, reliability
 from seqdesign.report.exhibits import families
 from seqdesign.report.lookup import Column, Lookup, Point
 from seqdesign.report.rule_text import two_stages
@@ -25,6 +25,7 @@ def findings(data: Lookup, central: Point) -> list[str]:
         *_aim(data),
         *_time(data, central, every),
         *reliability.findings(data),
+        *bias.findings(data, central),
         *_no_effect(data, points),
         *_harm(data, points),
         *_selection(data),

@@ -8,6 +8,7 @@ import numpy as np
 from seqdesign.naming import effect_key
 from seqdesign.planning.course import NULL_TOLERANCE
 from seqdesign.planning.nulls import ArmDesign
+from seqdesign.report import bias
 from seqdesign.report.content import Exhibit, Grid, Section
 from seqdesign.report.exhibits import probabilities
 from seqdesign.report.lookup import NOTICEABLE, SUCCESS, Column, Lookup, Point
@@ -166,6 +167,8 @@ def section(data: Lookup) -> Section:
             "it is at "
             "or below the null value is declaring efficacy a type I error."
         )
+    paragraphs.append(bias.paragraph(data))
+    exhibits.append(bias.exhibit(data))
     if thin := probabilities(
         data, "risk_sets", "Decisions on few at risk", [_THIN], None, brief=True
     ):

@@ -1,6 +1,6 @@
 """The probabilities that a scenario will report, known before any trial is simulated."""
 
-from seqdesign.characteristics.measures import by_look, power_detail
+from seqdesign.characteristics.measures import STOPPED_EARLY, by_look, power_detail
 from seqdesign.spec.scenario import Scenario
 
 _OUTCOMES = (
@@ -40,6 +40,9 @@ def probabilities(scenario: Scenario) -> list[Label]:
     if analyses.event_timing or plan.group_sequential:
         own += [("events_not_reached", None), ("events_reached_by", None)]
     own += [("cut_short", "")] * plan.group_sequential
+    own.append(("coverage", ""))
+    if plan.efficacy and plan.efficacy.looks and len(plan.efficacy.looks.listed) > 1:
+        own.append(("coverage", STOPPED_EARLY))
     if method_of(plan).kind.is_cumulative:
         own.append(("thin_risk_set", ""))
         if plan.high_efficacy:
