@@ -1,5 +1,6 @@
 """The results of the size searches."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -8,6 +9,7 @@ import pandas as pd
 from seqdesign.audit.overspending import in_words
 from seqdesign.characteristics.montecarlo import Summary
 from seqdesign.planning.errors import Error
+from seqdesign.sizing.schoenfeld import Schoenfeld
 from seqdesign.spec.scenario import Scenario
 from seqdesign.timescale import MONTH
 from seqdesign.wording import chance, listed, number, percent, rate_of
@@ -43,6 +45,9 @@ class SampleSize:
         Every size tried, with its ``power`` and ``mc_se``.
     cautions
         The audit's, for the design at that size.
+    schoenfeld
+        The ``events`` by Schoenfeld's formula, as rpact gives them, and those for ``one_test``;
+        the ``size`` that has those events, and its real ``power``. None if VE is 100%.
     """
 
     unit: str
@@ -62,6 +67,7 @@ class SampleSize:
     nonbinding_error: Error | None = None  # with no stop for futility or harm
     cautions: tuple[str, ...] = ()
     noun: str = "vaccine"
+    schoenfeld: Schoenfeld | None = None
     measure: ClassVar[str] = "power"
 
     def __repr__(self) -> str:
@@ -96,7 +102,24 @@ class SampleSize:
             f"  time to decision   {months(self.decision_time)} expected",
             f"  trial duration     {months(self.duration)} expected",
             self._errors(),
+            *self._schoenfeld(unit),
         ]
+
+    def _schoenfeld(self, unit: str) -> Iterator[str]:
+        if (found := self.schoenfeld) is None:
+            return
+        text = f"Schoenfeld's formula gives {found.events:,} events"
+        if found.events != found.one_test:
+            text += f" with these looks, and {found.one_test:,} for a single test"
+        elif self.scenario and self.scenario.monitoring.group_sequential:
+            text += " for a single test"
+        power = f"{percent(found.power.estimate, 1)} (calculated)"
+        if found.power.n_trials:
+            power = chance(found.power.estimate, found.power.mc_se)
+        which = f"With {found.size:,} {unit}"
+        if (found.size, unit) != (found.events, "events"):
+            which += f", which yield about {found.events:,} such events,"
+        yield f"{text}. {which} the real power is {power}."
 
     def _errors(self) -> str:
         assert self.scenario

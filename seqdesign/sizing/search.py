@@ -1,5 +1,6 @@
 """The smallest trial with a given power: calculated where that is safe, and else simulated."""
 
+import math
 import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -18,6 +19,7 @@ from seqdesign.sizing.curves import Calculated, Curve, Simulated, agrees
 from seqdesign.sizing.evaluation import Evaluation, evaluate
 from seqdesign.sizing.question import PowerQuestion, Progress, alone
 from seqdesign.sizing.scaling import EventTarget, scale_of
+from seqdesign.sizing.schoenfeld import Schoenfeld, events_needed
 from seqdesign.spec.faults import Caution
 from seqdesign.spec.scenario import Scenario
 from seqdesign.spec.study import Study
@@ -105,17 +107,38 @@ class _Search:
 
     def _approximate_step(self) -> int:
         """From the events that a single test needs, and the events that the design yields."""
-        course, comparison, looks = self.course, self.course.comparison, self.rule.looks
+        course, comparison = self.course, self.course.comparison
         if not course.estimand > self.rule.ve:  # there are no events to tell it from
             return self.scale.clipped(self.scale.given_step)
         needed = events_for_power(
             course.estimand, self.rule.ve, comparison.share, comparison.alpha, self.asked.power
         )
+        return self._step_with(needed, course, self.scale.given_step)
+
+    def _step_with(self, events: float, course: ExpectedCourse, step: int) -> int:
+        """Give the size whose last test has these events, from a ``course`` at another ``step``."""
+        share, looks = course.comparison.share, self.rule.looks
         if not isinstance(self.scale, EventTarget):
-            needed *= self.scale.given_step / course.events(course.analysed, course.last_week)
+            events *= step / course.events(course.analysed, course.last_week)
         elif looks and looks.control_events:
-            needed *= (1 - comparison.share) / (1 - comparison.share * course.estimand)
-        return self.scale.clipped(needed)
+            events *= (1 - share) / (1 - share * course.estimand)
+        elif course.event_set(self.rule.counted) != course.event_set(course.analysed):
+            events *= step / max(1, course.looks["efficacy"].analysed[-1])
+        return self.scale.clipped(events)
+
+    def _schoenfeld(self, found: int, calculation: Calculation | None) -> Schoenfeld | None:
+        """Give Schoenfeld's events for the design near the size ``found``, and their real power."""
+        course = ExpectedCourse(hypothesis.tested(self.scale.at(found)), self.arm)
+        needed = events_needed(course, self.asked.power)
+        if not all(map(math.isfinite, needed)):
+            return None
+        events, one_test = map(math.ceil, needed)
+        step = self._step_with(events, course, found)
+        if calculation and calculation.verified(step):
+            power = calculation.power(step)
+        else:
+            power = self._confirm(self.scale.at(step)).power
+        return Schoenfeld(events, one_test, self.scale.size(step), power)
 
     def _simulate(self, step: int) -> Summary:
         asked, scale = self.asked, self.scale
@@ -152,7 +175,8 @@ class _Search:
                 f"drift from it in this trial, the power is about {percent(drifted, 1)}."
             )
         method = "exact" if verified.is_exact else "calculated"
-        return self._found(curve, step, confirmed, method)
+        answer = self._found(curve, step, confirmed, method)
+        return replace(answer, schoenfeld=self._schoenfeld(step, calculation))
 
     def _by_simulation(self, step: int | None) -> SampleSize:
         if step is None:
@@ -167,7 +191,8 @@ class _Search:
                 "The fresh trials fall short of the target. Take a size from the top of the "
                 "range, or search again with more trials."
             )
-        return self._found(self.simulated, step, confirmed, "simulated")
+        answer = self._found(self.simulated, step, confirmed, "simulated")
+        return replace(answer, schoenfeld=self._schoenfeld(step, None))
 
     def _found(self, curve: Curve, step: int, confirmed: Evaluation, method: str) -> SampleSize:
         scenario = self.scale.at(step)
