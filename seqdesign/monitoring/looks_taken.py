@@ -1,6 +1,6 @@
 """What a boundary is told about the looks of one trial."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -29,7 +29,7 @@ class LooksTaken(NamedTuple):
         """The information at each look, which sets the correlation between their tests."""
         return self.measured_information or self.events
 
-    def each(self, values: float | tuple[float, ...]) -> Array:
+    def each(self, values: Any) -> Array:
         """Give each look its value, from a lone value or from one for each planned look."""
         if not isinstance(values, tuple):
             return np.full(len(self.events), values)

@@ -37,7 +37,9 @@ from seqdesign.spec.values import (
 
 ExactCount = Annotated[int, whole(1, limits.EXACT_EVENTS)]
 if TYPE_CHECKING:
-    Thresholds = ZValues = PValues = Any  # a float, or a tuple of them
+    Thresholds = Any  # a float, or a tuple of them
+    ZValues = Any
+    PValues = Any
 else:
     Thresholds = Annotated[Many[Efficacy], NOT_EMPTY, ONE_OR_EACH, AS_IT_IS]
     ZValues = Annotated[Many[Annotated[float, number(-10, 10)]], NOT_EMPTY, ONE_OR_EACH, AS_IT_IS]
