@@ -1,5 +1,6 @@
 # A two-stage HIV vaccine efficacy trial (design of Gilbert, Grove et al. 2011) with the
 # settings of the report published with seqDesign 1.2. Times are weeks unless a unit is given.
+# As published it has no min_at_risk, so it gets a caution about high efficacy. Add one in your own.
 name: two_stage
 title: Two-stage vaccine efficacy trial
 seed: 9

@@ -133,15 +133,18 @@ class ExpectedCourse:
         kind = ESTIMANDS[estimand or self.monitoring.main_estimand]
         return self._as_ve(kind.true_ratio, cohort, week)
 
-    def true_ve_for(self, rule: str, cohort: str) -> float:
-        """Calculate the true VE that a rule's claim is about."""
-        if rule != "high_efficacy":
-            return self.true_ve("cox" if rule == "harm" else None, cohort)
-        last_look = float(
-            self.looks[rule].weeks.max(where=self.looks[rule].reached > 0.5, initial=0)
-        )
-        expected = self.risk_table(self.event_set(cohort, rule), last_look or math.inf)
-        return 1 - ESTIMANDS[self.monitoring.main_estimand].true_ratio(expected)
+    def true_ve_for_harm(self) -> float:
+        """Calculate the VE, on the scale of hazards, against the events that harm counts."""
+        assert self.monitoring.harm
+        return self.true_ve("cox", self.monitoring.harm.counted_in)
+
+    def true_ve_for_high_efficacy(self) -> float:
+        """Calculate the VE over all follow-up, at the last look that the rule is likely to hold."""
+        looks, step = self.looks["high_efficacy"], self.plan.step_of("high_efficacy")
+        last_look = float(looks.weeks.max(where=looks.reached > 0.5, initial=0))
+        analysis = step.analyses[0]
+        expected = self.risk_table(analysis.analysed, last_look or math.inf)
+        return 1 - analysis.method.kind.true_ratio(expected)
 
     def limiting_ve(self, estimand: str | None = None) -> float:
         """Calculate what the estimate of ``true_ve`` tends to in a large trial."""

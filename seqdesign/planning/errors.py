@@ -120,8 +120,10 @@ class FalseEfficacy(NullCase):
         if not (plan.monitoring.efficacy or plan.monitoring.high_efficacy):
             return None
         rule = comparison.efficacy
-        cohort = rule.counted if plan.efficacy.on_counts else rule.cohorts[0]
-        course = design.at_null(cohort, rule.ve)
+        if plan.efficacy.on_counts:  # a case split tests the hazards, whatever the estimand
+            course = design.at_null(rule.counted, rule.ve, lambda each: each.true_ve("cox"))
+        else:
+            course = design.at_null(rule.cohorts[0], rule.ve)
         return cls(course, comparison.alpha) if course else None
 
     @property
@@ -195,7 +197,9 @@ class FalseHarm(NullCase):
     @classmethod
     def of(cls, design: ArmDesign) -> "FalseHarm | None":
         rule = design.plan.monitoring.harm
-        course = design.at_null(rule.counted_in, 0.0, "harm") if rule else None
+        course = (
+            design.at_null(rule.counted_in, 0.0, ExpectedCourse.true_ve_for_harm) if rule else None
+        )
         return cls(course, rule.alpha) if rule and course else None
 
     def as_drawn(self) -> float:

@@ -16,6 +16,7 @@ _FARTHEST = 4.0  # times the null's ratio; a VE that must go further has too lit
 
 TrialData = dict[str, Any]
 Move = Callable[[TrialData, float], None]  # it sets some VEs of a trial from one ratio
+TrueVe = Callable[[ExpectedCourse], float]
 
 
 class ArmDesign:
@@ -52,30 +53,33 @@ class ArmDesign:
         return self.moved(_set_every_ve, 1.0)
 
     def at_null(
-        self, cohort: str, ve: float, rule: str = "efficacy", alone: bool = False
+        self, cohort: str, ve: float, true_ve: TrueVe | None = None, alone: bool = False
     ) -> ExpectedCourse | None:
-        """Find the design in which the true VE in a rule's cohort is ``ve``; None if there is none.
+        """Find the design in which the true VE in a cohort is ``ve``; None if there is none.
+
+        That is the VE of the efficacy analysis, unless ``true_ve`` gives another.
 
         ``trial.ve`` is moved, and each kind of case and each stratum keeps its own VE. Where that
         cannot do it, the VE of those that the cohort selects is moved, or at last every VE. With
         ``alone`` the cohort's own VEs are tried first, so that other cohorts stay as written.
         """
+        measure = true_ve or (lambda course: course.true_ve(cohort=cohort))
         selected = list(_selected_moves(self.plan.monitoring.cohort(cohort)))
         moves = [*selected, _set_trial_ve] if alone else [_set_trial_ve, *selected]
         for move in (*moves, _set_every_ve):
             try:
-                if course := self._solve(move, cohort, 1 - ve, rule):
+                if course := self._solve(move, measure, 1 - ve):
                     return course
             except StudyError:  # a weekly risk, or a VE in part of its profile, would be above 1
                 continue
         return None
 
-    def _solve(self, move: Move, cohort: str, null: float, rule: str) -> ExpectedCourse | None:
+    def _solve(self, move: Move, true_ve: TrueVe, null: float) -> ExpectedCourse | None:
         """Find by the secant method the move that makes the true ratio ``null``."""
         ratio, before = null, None
         for _ in range(12):
             course = self.moved(move, ratio).course()
-            found = 1 - course.true_ve_for(rule, cohort)
+            found = 1 - true_ve(course)
             if not abs(found - null) > _CLOSE:  # with no events, any design is at the null
                 return course
             slope = (found - before[1]) / (ratio - before[0]) if before else found / ratio

@@ -64,7 +64,7 @@ def findings(data: Lookup, central: Point) -> Iterator[str]:
     if found and found["n_trials"] >= _FEWEST and found["estimate"] - truth > _OVERSTATED:
         rule = data.course(central).monitoring.efficacy
         yield (
-            f"Trials that stop early for efficacy overstate the effect: at {data.label(central)} "
+            f"Trials that stop early for efficacy overstate the effect: at {data.mention(central)} "
             f"their median estimate is {rate_of(rule, found['estimate'], 1)}, where the truth is "
             f"{rate_of(rule, truth, 1)}."
         )

@@ -6,7 +6,7 @@ from seqdesign.naming import EFFECT_KEYS
 from seqdesign.planning.course import NULL_TOLERANCE
 from seqdesign.report import bias, reliability
 from seqdesign.report.exhibits import families
-from seqdesign.report.lookup import Column, Lookup, Point
+from seqdesign.report.lookup import WORTH_SAYING, Column, Lookup, Point
 from seqdesign.report.rule_text import two_stages
 from seqdesign.report.sections import main_power, outcome_columns
 from seqdesign.timescale import MONTH
@@ -64,7 +64,8 @@ def _product(data: Lookup) -> str:
 def _at(data: Lookup, points: Sequence[Point], column: Column) -> str:
     """Such as "58.0% (± 1.6) at VE 30% and 84.6% (± 1.1) at VE 40%"."""
     return listed_apart(
-        f"{data.chance(p, column)} at {data.full_label(p)}" for p in dict.fromkeys(points)
+        f"{data.chance(p, column)} at {data.mention(p, WORTH_SAYING)}"
+        for p in dict.fromkeys(points)
     )
 
 
@@ -120,7 +121,7 @@ def _no_effect(data: Lookup, points: Sequence[Point]) -> Iterator[str]:
         point = inert[0]
         ends = listed(f"{c.title.lower()} in {data.chance(point, c)}" for c in reversed(stops))
         yield (
-            f"{_product(data)} with no effect ({data.label(point)}) ends in {ends} of trials, "
+            f"{_product(data)} with no effect, at {data.mention(point)}, ends in {ends} of trials, "
             f"and is decided at a median of {_months(data, point, _DECISION)} months."
         )
 
@@ -130,7 +131,7 @@ def _harm(data: Lookup, points: Sequence[Point]) -> Iterator[str]:
     if harmful and any(scenario.monitoring.harm for scenario in data.study.scenarios):
         column = Column("", "harm")
         ends = dict.fromkeys(_ends(data, harmful, column))
-        chances = listed_apart(f"{data.chance(p, column)} at {data.label(p)}" for p in ends)
+        chances = listed_apart(f"{data.chance(p, column)} at {data.mention(p)}" for p in ends)
         yield f"{_product(data)} that raises risk is stopped for harm in {chances}."
 
 
@@ -145,7 +146,7 @@ def _time(data: Lookup, central: Point, every: Sequence[Point]) -> Iterator[str]
     course, whole = data.course(central), central._replace(arm="")
     early, middle, late = (_months(data, central, _DECISION, p) for p in ("p25", "p50", "p75"))
     sentences = [
-        f"At {data.label(central)}, the decision comes at a median of {middle} months from the "
+        f"At {data.mention(central)}, the decision comes at a median of {middle} months from the "
         f"opening of enrollment (middle half of trials: {early} to {late}), and the trial lasts a "
         f"median of {_months(data, whole, _DURATION)} months."
     ]
@@ -159,7 +160,7 @@ def _time(data: Lookup, central: Point, every: Sequence[Point]) -> Iterator[str]
     if _months(data, latest, _DECISION) != middle:
         sentences.append(
             f"The latest median decision is at {_months(data, latest, _DECISION)} months, at "
-            f"{data.label(latest)}."
+            f"{data.mention(latest)}."
         )
     yield " ".join(sentences)
 
@@ -168,7 +169,7 @@ def _selection(data: Lookup) -> Iterator[str]:
     column = Column("", "correct_selection")
     if points := data.points([column]):
         ends = dict.fromkeys(_ends(data, points, column))
-        chances = [f"{data.chance(p, column)} at {data.label(p._replace(arm=''))}" for p in ends]
+        chances = [f"{data.chance(p, column)} at {data.mention(p._replace(arm=''))}" for p in ends]
         span = f"from {chances[0]} to {chances[1]}" if len(chances) > 1 else f"of {chances[0]}"
         yield (
             f"The best of several {data.study.noun} arms is correctly selected with a "

@@ -1,6 +1,7 @@
 """A study's summarized results, by scenario, arm, measure and detail."""
 
 import json
+import math
 from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -32,6 +33,7 @@ class Column(NamedTuple):
 SUCCESS = Column("", "any_efficacy")
 NOTICEABLE = 0.005  # between a true estimand and the VE given
 WORTH_SAYING = 0.02
+_MANY_KEYS = 3
 
 
 class Point(NamedTuple):
@@ -47,6 +49,7 @@ class Lookup:
     ) -> None:
         self.study, self.first_trials = study, first_trials
         self._courses: dict[Point, ExpectedCourse] = {}
+        self._mentioned: set[int] = set()
         self.characteristics = self._index(CHARACTERISTICS, [s.characteristics for s in summaries])
         self.distributions = self._index(DISTRIBUTIONS, [s.distributions for s in summaries])
 
@@ -171,15 +174,29 @@ class Lookup:
             for key in (self.keys if keys is None else keys)
         ]
         if self.names_arm(point):
-            parts.append(f"arm {self.arm_name(point)}")
+            parts.append(self._arm_in_words(point))
         return "; ".join(parts)
 
-    def full_label(self, point: Point, by: float = WORTH_SAYING) -> str:
-        """Give a row's name, with its true estimand where that is not within ``by`` of the VE."""
-        if not self.differs(point, by):
-            return self.label(point)
+    def mention(self, point: Point, by: float = math.inf) -> str:
+        """Name a row in the findings, and its true estimand if that is over ``by`` from its VE.
+
+        A scenario with a long name is named in full once, and from then on by its number.
+        """
+        name = self.label(point)
+        if len(self.keys) >= _MANY_KEYS:
+            name = f"scenario {point.scenario}"
+            if point.scenario not in self._mentioned:
+                name += f" ({self.label(point._replace(arm=''))})"
+            if self.names_arm(point):
+                name += f", {self._arm_in_words(point)}"
+            self._mentioned.add(point.scenario)
+        if not (point.arm.isdigit() and self.differs(point, by)):
+            return name
         truth = rate_of(self.course(point).monitoring.efficacy, self.true_ve(point), 1)
-        return f"{self.label(point)} (as analysed, {truth})"
+        return f"{name} (as analysed, {truth})"
+
+    def _arm_in_words(self, point: Point) -> str:
+        return self.arm_name(point) if self.study.heading.arm_names else f"arm {point.arm}"
 
     def varying(self, points: Sequence[Point]) -> dict[str, list[str]]:
         """The keys in which these points differ, each with its values in words."""

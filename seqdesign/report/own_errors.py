@@ -34,8 +34,7 @@ def _measures(data: Lookup, point: Point, case: NullCase) -> bool:
     """Tell whether a scenario that has this null case is itself at that null."""
     course = data.course(point)
     if isinstance(case, FalseHarm):
-        assert course.monitoring.harm
-        return is_at_null(0.0, course.true_ve_for("harm", course.monitoring.harm.counted_in))
+        return is_at_null(0.0, course.true_ve_for_harm())
     if isinstance(case, FalseCriterion):
         return is_at_null(course.true_ve(cohort=case.criterion.cohort), case.criterion.ve or 0.0)
     return is_at_null(course.estimand, course.comparison.efficacy.ve)

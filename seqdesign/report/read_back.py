@@ -182,9 +182,8 @@ def _errors(study: Study, index: int, course: ExpectedCourse) -> Iterator[str]:
 def _false_high_efficacy(course: ExpectedCourse) -> Iterator[str]:
     if (rule := course.monitoring.high_efficacy) is None:
         return
-    # That rule sees all follow-up, and so does the true VE that is put at its value.
-    null = ArmDesign.of(course.scenario).at_null(rule.cohorts[0], rule.ve, rule="high_efficacy")
-    if null:
+    design = ArmDesign.of(course.scenario)
+    if null := design.at_null(rule.cohorts[0], rule.ve, ExpectedCourse.true_ve_for_high_efficacy):
         chances = _Chances(null)
         yield (
             f"If VE over all follow-up is only {percent(rule.ve)}, high efficacy is declared in "

@@ -50,7 +50,7 @@ def _false_efficacy(data: Lookup, points: list[Point]) -> Iterator[str]:
     near = [point for point in null if below[point] <= NEAR_NULL]
     if over or near:
         worst = max(over or null, key=lambda point: data.estimate(point, SUCCESS))
-        found = f"{data.chance(worst, SUCCESS)} at {data.full_label(worst, NOTICEABLE)}"
+        found = f"{data.chance(worst, SUCCESS)} at {data.mention(worst, NOTICEABLE)}"
         nominal = percent(data.course(worst).comparison.alpha)
         lead = f"The type I error, the probability of wrongly declaring {success_name(data)}, is"
         most = ", its highest in these scenarios" * (len(near) > 1)
@@ -68,7 +68,7 @@ def _false_efficacy(data: Lookup, points: list[Point]) -> Iterator[str]:
         )
         if data.differs(closest) and abs(data.given_ve(closest) - rule.ve) < NEAR_NULL:
             text += (
-                f" At {data.full_label(closest, NOTICEABLE)}, {success_name(data)} is declared in "
+                f" At {data.mention(closest, NOTICEABLE)}, {success_name(data)} is declared in "
                 f"{data.chance(closest, SUCCESS)} of trials, but that is no type I error."
             )
         yield f"{text} {_how_to_reach_the_null(data, closest)}".strip()
@@ -77,17 +77,17 @@ def _false_efficacy(data: Lookup, points: list[Point]) -> Iterator[str]:
         worst = max(families, key=lambda point: data.estimate(point, column))
         yield (
             "With several arms, the chance of wrongly declaring success for any of them is "
-            f"{data.chance(worst, column)} at {data.label(worst)}"
+            f"{data.chance(worst, column)} at {data.mention(worst)}"
             f"{', its highest in these scenarios' * (len(families) > 1)}."
         )
 
 
 def _how_to_reach_the_null(data: Lookup, point: Point) -> str:
-    cases = data.study.audit.cases_of(point.scenario, int(point.arm))
-    null = next((case.course for case in cases if case.kind == "efficacy"), None)
-    if null is None:
+    course = data.course(point)
+    written = ArmDesign.of(course.scenario, int(point.arm))
+    if (null := written.at_null(course.analysed, course.comparison.efficacy.ve)) is None:
         return ""
-    written, ve = ArmDesign.of(data.course(point).scenario, int(point.arm)), null.trial.ve[0]
+    ve = null.trial.ve[0]
     if (written.trial | {"ve": 0}) != (ArmDesign.of(null.scenario).trial | {"ve": 0}):
         return "To see it, add a scenario in which the analysed cases’ own VE is at that value."
     key = effect_key(data.study)
@@ -112,7 +112,7 @@ def _over_harm(data: Lookup, points: list[Point]) -> list[tuple[float, Point, fl
         (data.estimate(point, HARM), point, harm.alpha)
         for point in points
         if (harm := data.course(point).monitoring.harm) and _exceeds(data, point, HARM, harm.alpha)
-        if data.course(point).true_ve_for("harm", harm.counted_in) >= -NULL_TOLERANCE
+        if data.course(point).true_ve_for_harm() >= -NULL_TOLERANCE
     ]
 
 
@@ -121,7 +121,7 @@ def _false_harm(data: Lookup, points: list[Point]) -> Iterator[str]:
         _, worst, alpha = max(over)
         yield (
             "An arm that does no harm is stopped for it more often than the nominal "
-            f"{percent(alpha)}: in {data.chance(worst, HARM)} of trials at {data.label(worst)}."
+            f"{percent(alpha)}: in {data.chance(worst, HARM)} of trials at {data.mention(worst)}."
         )
 
 
@@ -134,7 +134,7 @@ def _missed(data: Lookup) -> Iterator[str]:
         yield (
             f"The plan’s last look is often not reached: in {data.chance(worst, column)} of "
             "trials at "
-            f"{data.label(worst)}, the deciding look is held short of it"
+            f"{data.mention(worst)}, the deciding look is held short of it"
             + (
                 f". That happens in {percent(_OFTEN)} of trials or more in "
                 f"{plural(len(often) - 1, other)}."
@@ -154,7 +154,7 @@ def _thin(data: Lookup) -> Iterator[str]:
             f"Of {number(sum(row['n_trials'] for row in rows))} decisions, {number(count)} "
             "rested on "
             "a cumulative incidence with a nearly empty risk set, where one event can swing it: "
-            f"up to {data.chance(worst, _THIN)}, at {data.label(worst)}."
+            f"up to {data.chance(worst, _THIN)}, at {data.mention(worst)}."
         )
 
 
