@@ -67,6 +67,7 @@ def test_a_real_trial_has_the_engines_levels_and_a_conditional_power(tmp_path):
     ("monitoring", "words"),
     [
         (plan({"events": [9, 19]}, {"ve": None, "min_events": 3}), "Add ve"),
+        (plan({"start": 9, "every_events": 1, "last": 40}), "limited to 12 looks"),
         (plan(None, spending=None), "needs efficacy looks"),
         (plan({"times": [9, 19]}, spending=None, levels=[0.01, 0.02]), "planned_events"),
         (plan({"events": [9, 19]}, {"spending": OBRIEN_FLEMING | {"planned_events": 5}}), "Remove"),

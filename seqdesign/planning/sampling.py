@@ -21,6 +21,8 @@ from seqdesign.trials import Trials, batch_ranges
 OWN_SEED = 2**62  # so that these trials are a second opinion on a study's
 _TRIALS, _ROWS = 10_000, 120_000_000
 _ROWS_AN_EVENT = 5  # an event costs about as much as so many participants
+# Where each trial has its own boundary, each look beyond the first few costs about so many.
+_ROWS_A_LOOK, _FEW_LOOKS = 5000, 4
 
 
 def sample(trial: Trial, seed: int, numbers: range, reduce: Callable[[Trials], Table]) -> Table:
@@ -32,7 +34,13 @@ def sample(trial: Trial, seed: int, numbers: range, reduce: Callable[[Trials], T
 
 def trial_cost(course: ExpectedCourse) -> float:
     """Estimate the work of simulating one trial, as a number of participants."""
-    return sum(course.trial.sizes) + _ROWS_AN_EVENT * course.events("all", rule="high_efficacy")
+    cost = sum(course.trial.sizes) + _ROWS_AN_EVENT * course.events("all", rule="high_efficacy")
+    for step in course.plan.steps:
+        for analysis in step.analyses:
+            own_counts = not step.schedule.fixed or analysis.informed_by != step.schedule.counted
+            if own_counts and analysis.boundary.follows_information:
+                cost += _ROWS_A_LOOK * max(0, len(course.looks[step.rule].places) - _FEW_LOOKS)
+    return cost
 
 
 def affordable_trials(course: ExpectedCourse) -> int:

@@ -12,6 +12,7 @@ WEEKS = 5_200
 VISITS = 10_000
 LOOKS = 100
 RUNNING_LOOKS = 5_000
+CRITERION_LOOKS = 12  # over which a further criterion spends its error
 CHANGE_POINTS = 1_000
 EXACT_EVENTS = 10_000
 STRATA = 100

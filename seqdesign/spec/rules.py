@@ -338,6 +338,12 @@ class EfficacyRule(Rule):
         if not self.looks:
             yield clash("spending", None, "needs efficacy looks. Add them, or remove it.")
             return
+        if len(self.looks.listed) > limits.CRITERION_LOOKS:
+            advice = (
+                f"is worked out anew in each trial, and is limited to {limits.CRITERION_LOOKS} "
+                "looks. Have fewer, or remove it and give the criterion a smaller alpha."
+            )
+            yield clash("spending", None, advice)
         for key in ("information", "planned_events"):
             if given := getattr(spending, key):
                 advice = "is taken from the efficacy rule's own spending. Remove it."
