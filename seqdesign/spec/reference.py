@@ -27,6 +27,7 @@ _LIMITS = {
     "Visits": limits.VISITS,
     "Listed looks of a rule; windows; comparisons": limits.LOOKS,
     "Looks of a rule up to `last`, or by `every_weeks`": limits.RUNNING_LOOKS,
+    "Looks over which a criterion under `also` spends its error": limits.CRITERION_LOOKS,
     "Change points of a rate": limits.CHANGE_POINTS,
     "Events in a harm spending range or a case split": limits.EXACT_EVENTS,
     "Strata": limits.STRATA,
