@@ -22,6 +22,7 @@ from seqdesign.table import Array
 # For each number of paths, the multiplier of its Korobov lattice, chosen for the least P₂ error.
 LATTICES = {7: 3, 31: 7, 127: 36, 1021: 346}
 _GRID = np.union1d(np.linspace(0, 1, 161), np.geomspace(1e-4, 0.3, 60))  # of the time to the end
+_STEEP = 0.1  # of the events
 _FEWEST = 3  # expected events, before which a path is a straight line
 
 
@@ -70,8 +71,12 @@ class ExpectedEvents:
         if counted not in self._curves:
             end, groups = self.end(counted.horizon), self.groups(counted)
             times = np.union1d(_GRID * end, [date for date in self.dates if date < end])
-            # The last exit is at its mean time, so the few events that may be later count then.
             counts = self.model.running_total(groups, times, **window_of(counted))
+            # Where many events fall in one step, as after a visit, look closer.
+            if len(steep := np.flatnonzero(np.diff(counts) > _STEEP * counts[-1])):
+                times = np.union1d(times, np.linspace(times[steep], times[steep + 1], 24))
+                counts = self.model.running_total(groups, times, **window_of(counted))
+            # The last exit is at its mean time, so the few events that may be later count then.
             counts[-1] = max(counts[-1], self.model.events(groups, **window_of(counted)))
             self._curves[counted] = Curve(times, counts)
         return self._curves[counted]
