@@ -61,6 +61,10 @@ class Verdict:
         seen["split"] = split[1] if split and sum(split) else math.nan
         if "at_most" in line:
             level = float(nominal_levels(self.comparison, Table.of(**line), np.array(look.events)))
+        own_z = seen["z"]
+        if found and (own_null := float(line.get("lower_above", null_ve))) != null_ve:
+            at_own = self.evidence.estimate(scope, analysis.method, look.week, level, own_null)
+            own_z = at_own["z"] if at_own else math.nan
         return {
             "rule": name,
             "arm": self.name,
@@ -73,6 +77,7 @@ class Verdict:
             "cohort": analysis.cohort,
             "estimand": analysis.method.estimand if isinstance(self.evidence, Rows) else "rate",
             **{column: seen[column] for column in (*ESTIMATES, "split")},
+            "z_at_own_null": own_z,
             "interval_level": float(line["level"]),
             "events_now": sum(split) if split else math.nan,
             "at_risk": found["at_risk"] if found and math.isfinite(found["at_risk"]) else math.nan,
@@ -94,6 +99,11 @@ class Verdict:
     def crossed(self, name: str) -> bool:
         """Whether today's look meets the rule in every analysis."""
         return bool(rows := self.today(name)) and all(row["met"] for row in rows)
+
+    def held_back_by(self) -> list[str]:
+        """Name the cohorts whose criteria fail today, if the main efficacy test is passed."""
+        main, *further = self.today("efficacy") or [{"met": False}]
+        return [row["cohort"] for row in further if not row["met"]] if main["met"] else []
 
     def crossed_before(self, name: str) -> list[int]:
         earlier = (rows for rows in self.looks.get(name, []) if not rows[0]["today"])

@@ -65,7 +65,7 @@ def _held(look: Unblinded, rows: list[Row]) -> Grid:
             if row["met"] is None
             else f"{number(row['arm_events'])} : {number(row['control_events'])}"
         )
-        estimate = [scale.value(row["ve"]), scale.interval(row), number(row["z"], 2)]
+        estimate = [scale.value(row["ve"]), scale.interval(row), number(row["z_at_own_null"], 2)]
         return [
             ", ".join(name),
             date,
@@ -77,7 +77,8 @@ def _held(look: Unblinded, rows: list[Row]) -> Grid:
     header = ["Look", "Cutoff", "Arm : control", scale.name, "Interval", "z", "Met"]
     caption = (
         "The looks held, from today's data. An interval is at its look's level, or at the rule's "
-        "confidence for a case split. z is against the efficacy rule's null."
+        "confidence for a case split. z is against the null value of its own row, and for "
+        "non-efficacy against that of the efficacy rule."
     )
     caption += " tables/looks.csv has the earlier ones too." * (len(kept) < len(rows))
     return Grid(caption, header, list(map(cells, kept)))
@@ -91,6 +92,8 @@ def _figures(look: Unblinded, tables: dict[Verdict, dict[str, Table]]) -> Iterat
     lead = next(iter(next(iter(tables.values()))))
 
     def figure(name: str, caption: str, y_label: str, series: list[list[Series]]) -> Figure:
+        if plan.efficacy and len(look.verdicts[0].plan.step_of("efficacy").analyses) > 1:
+            caption += " This is the main test alone: success needs the further criteria too."
         panels = [
             Panel(v.name * (len(look.verdicts) > 1), own)
             for v, own in zip(tables, series, strict=True)

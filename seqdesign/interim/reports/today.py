@@ -13,7 +13,7 @@ from seqdesign.monitoring.conditions import CONDITIONS, crosses
 from seqdesign.report.boundary_grids import level_text
 from seqdesign.report.content import Exhibit, Grid, Section
 from seqdesign.spec.monitoring import Monitoring
-from seqdesign.wording import NOTHING, number, percent, plural, upper
+from seqdesign.wording import NOTHING, listed, number, percent, plural, upper
 
 _SAYS = {
     outcomes.HARM: "The harm boundary is crossed. The plan says to stop this arm.",
@@ -99,7 +99,7 @@ def findings(look: Unblinded) -> Iterator[str]:
         elif verdict.outcome == outcomes.EFFICACY and not verdict.crossed("efficacy"):
             says = says.replace("is crossed", "was crossed at an earlier look")
         if verdict.outcome != STOPPED:
-            says += _of_harm(verdict)
+            says = _with_further_criteria(verdict, says) + _of_harm(verdict)
         own = [row for row in look.estimates if row["arm"] == verdict.name]
         row = next((row for row in own if row["estimand"] == look.monitoring.main_estimand), own[0])
         cases = (
@@ -112,6 +112,18 @@ def findings(look: Unblinded) -> Iterator[str]:
             f"{scale.interval(row)})"
         )
         yield f"{verdict.name}: {says} It has {cases}{estimate * (not math.isnan(row['ve']))}."
+
+
+def _with_further_criteria(verdict: Verdict, says: str) -> str:
+    """Say so if the main test is passed, and only a further criterion holds the arm back."""
+    if not (cohorts := verdict.held_back_by()):
+        return says
+    held_back = (
+        "The main efficacy test is passed, but success also needs the criterion in "
+        f"{listed(f'cohort {name}' for name in dict.fromkeys(cohorts))}, which is not met."
+    )
+    says = says.replace("No boundary is crossed", "So no rule is met in full")
+    return f"{held_back} {says}"
 
 
 def _of_harm(verdict: Verdict) -> str:
@@ -130,7 +142,8 @@ def section(look: Unblinded) -> Section:
     header = ["Arm", "Rule", "Boundary", "Compared", "Found", "Crosses if", "By how much"]
     skip = len(look.verdicts) == 1
     caption = (
-        "Each rule against its boundary. A rule with several lines is crossed only if all are."
+        "Each rule against its boundary. A rule with several lines is crossed only if all are. "
+        "“Short” is how far the trial is from crossing."
     )
     grid = Grid(caption, header[skip:], [row[skip:] for row in rows], stub=4 - skip)
     numbers = [{"arm": verdict.name, "outcome": verdict.outcome} for verdict in look.verdicts]
