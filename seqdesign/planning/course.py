@@ -11,7 +11,7 @@ from scipy.special import bdtrc
 from seqdesign.inference.estimands import ESTIMANDS
 from seqdesign.monitoring.cohorts import EventSet
 from seqdesign.monitoring.looks_taken import LooksTaken
-from seqdesign.monitoring.plan import LookCalendar, MonitoringPlan, Step, plan_of
+from seqdesign.monitoring.plan import Analysis, LookCalendar, MonitoringPlan, Step, plan_of
 from seqdesign.monitoring.schedules import GivenLooks
 from seqdesign.planning.expected_timeline import ExpectedEvents, ExpectedTimeline, window_of
 from seqdesign.risk_table import ExpectedRiskTable
@@ -171,6 +171,13 @@ class ExpectedCourse:
         """Of each rule that is applied at looks. A single test counts as a look."""
         rules = [name for name in self.monitoring.rules if self.plan.steps_of(name)]
         return {name: self._looks_of(name) for name in rules}
+
+    def further_line(self, analysis: Analysis) -> tuple[Array, Table]:
+        """Give the expected events of a further efficacy analysis at each look, and its line."""
+        looks = self.looks["efficacy"]
+        events = self.means.curve(analysis.informed_by).count_by(looks.weeks).round().astype(int)
+        taken = LooksTaken(tuple(events.tolist()), looks.taken.progress)
+        return events, analysis.boundary.table(taken)
 
     @cached_property
     def harm_tested_to(self) -> int:

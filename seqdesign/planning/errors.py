@@ -16,7 +16,6 @@ from seqdesign.inference.estimands import ESTIMANDS
 from seqdesign.inference.intersections import dunnett
 from seqdesign.inference.spending import complete_plan
 from seqdesign.monitoring.engine import monitor_arm
-from seqdesign.monitoring.looks_taken import LooksTaken
 from seqdesign.monitoring.monitored_arm import MonitoredArm
 from seqdesign.monitoring.outcomes import ANY_EFFICACY, HARM, HIGH_EFFICACY
 from seqdesign.monitoring.plan import Analysis, MonitoringPlan
@@ -244,12 +243,9 @@ class FalseCriterion(NullCase):
 
     def as_drawn(self) -> float:
         """Calculate its chance of being met at some look, if its test is as good as its level."""
-        course, analysis = self.course, self.analysis
-        looks = course.looks["efficacy"]
-        expected = course.means.curve(analysis.analysed).count_by(looks.weeks)
-        events = tuple(np.round(expected).astype(int).tolist())
-        levels = analysis.boundary.table(LooksTaken(events, looks.taken.progress))["level"]
-        return float(complete_plan(events, levels.tolist(), [math.nan] * len(events))[1][-1])
+        events, line = self.course.further_line(self.analysis)
+        unknown = [math.nan] * len(events)
+        return float(complete_plan(events.tolist(), line["level"].tolist(), unknown)[1][-1])
 
     def _calculate(self) -> Error | None:
         models = SplitModels(self.course, self.analysis, self.course.looks["efficacy"].weeks)

@@ -58,6 +58,8 @@ def all_tables(course: ExpectedCourse) -> dict[str, Table]:
     """Give each rule's rows with all of ``COLUMNS``: efficacy first, and harm last."""
     chances = reliable_chances(course)
     tables = {name: _with_chances(course, name, chances) for name in reversed(course.looks)}
+    for position, table in criterion_tables(course).items():
+        tables[f"also_{position}"] = table
     if course.plan.harm:
         tables["harm"] = harm_table(course)
     return tables
@@ -73,6 +75,30 @@ def _with_chances(course: ExpectedCourse, name: str, chances: Chances | None) ->
         exact=bool(chances and chances.is_exact),
         reached=np.where(looks.reached_is_close, looks.reached, np.nan),
     )
+
+
+def criterion_tables(course: ExpectedCourse) -> dict[int, Table]:
+    """Give the levels of each further criterion that spends its error, by its place from 1."""
+    criteria, tables = course.comparison.efficacy.also, {}
+    for place, criterion in enumerate(criteria, start=1):
+        if not criterion.spending:
+            continue
+        looks = course.looks["efficacy"]
+        analysis = course.plan.step_of("efficacy").analyses[place - 1 - len(criteria)]
+        events, line = course.further_line(analysis)
+        columns: dict[str, Any] = {
+            "rule": f"also_{place}",
+            "look": np.arange(1, len(events) + 1),
+            "events": looks.events,
+            "level": line["level"],
+            "z": critical_z(line["level"]),
+            "cumulative": error_spent(course.comparison, line, events),
+            "analysed": events,
+            "week": np.where(looks.dates["is_steady"], looks.weeks, np.nan),
+            "exact": False,
+        }
+        tables[place] = Table.of(**{name: columns.get(name, math.nan) for name in COLUMNS})
+    return tables
 
 
 def harm_table(course: ExpectedCourse) -> Table:

@@ -9,8 +9,14 @@ import numpy as np
 from seqdesign.naming import variants
 from seqdesign.planning.course import ExpectedCourse
 from seqdesign.planning.nulls import ArmDesign
-from seqdesign.planning.table import harm_table, rule_table
-from seqdesign.report.boundary_grids import TITLES, boundary_grid, shown_rows
+from seqdesign.planning.table import criterion_tables, harm_table, rule_table
+from seqdesign.report.boundary_grids import (
+    NOMINAL_HIGH_EFFICACY,
+    TITLES,
+    boundary_grid,
+    criterion_grid,
+    shown_rows,
+)
 from seqdesign.report.charts import numbered, pages
 from seqdesign.report.content import Exhibit, Figure, Grid, Panel, Section, Series
 from seqdesign.report.lookup import Column, Lookup, Point
@@ -163,6 +169,8 @@ def _at_looks(data: Lookup) -> list[Exhibit]:
                     " The VE at a bound depends on the numbers at risk, which are those expected "
                     f"at {data.label(plan.point)}."
                 )
+                if name == "high_efficacy":
+                    grid.caption += f" {NOMINAL_HIGH_EFFICACY} seqdesign check simulates it."
             exhibit.grids.append(grid)
             drawn = rows.take(shown_rows(rows.n_rows, 2 * _MOST_ROWS))
             title = rule_title(monitoring.efficacy, TITLES[name])
@@ -172,6 +180,11 @@ def _at_looks(data: Lookup) -> list[Exhibit]:
                 ve = np.where(np.isfinite(drawn["ve"]), drawn["ve"], np.nan)
                 y = 1 - ve if as_ratio else 100 * ve
                 lines.append(Series(f"{title}: {side}", drawn["analysed"].tolist(), y.tolist()))
+        for place, rows in criterion_tables(plan.course).items():
+            exhibit.numbers += _numbers(rows, plan=plan.label)
+            grid = criterion_grid(plan.course.comparison.efficacy.also[place - 1], rows)
+            grid.caption += f" The events are those at {data.label(plan.point)}."
+            exhibit.grids.append(grid)
         if lines and as_ratio:
             x = [n for line in lines for n in line.x]
             lines.append(
@@ -180,7 +193,7 @@ def _at_looks(data: Lookup) -> list[Exhibit]:
         panels += [Panel(plan.label, lines)] if lines else []
     effect = "ratio" if as_ratio else "VE"
     caption = f"The estimated {effect} beyond which each rule decides an arm, by number of events."
-    if any(not math.isfinite(row["ve"]) for row in exhibit.numbers):
+    if any(row["rule"] in TITLES and not math.isfinite(row["ve"]) for row in exhibit.numbers):
         caption += " A look has no mark if no estimate with events in both arms would cross."
     labels = "Events in the two arms", f"Estimated {effect}{'' if as_ratio else ' (%)'}"
     figures = [Figure("", caption, "boundary", *labels, part) for part in pages(panels, 6)]

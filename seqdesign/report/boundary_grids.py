@@ -7,11 +7,16 @@ import numpy as np
 
 from seqdesign.monitoring.plan import Step
 from seqdesign.report.content import Grid
+from seqdesign.spec.rules import Criterion
 from seqdesign.table import Array, Table
 from seqdesign.timescale import MONTH
 from seqdesign.wording import NOTHING, number, percent, rule_title
 
 TITLES = {"non_efficacy": "Non-efficacy", "efficacy": "Efficacy", "high_efficacy": "High efficacy"}
+NOMINAL_HIGH_EFFICACY = (
+    "The error so far is nominal: before follow-up is complete, that of a cumulative incidence "
+    "can be far higher."
+)
 _TESTS = {"wald": "Wald", "score": "score", "exact": "exact"}
 
 
@@ -77,3 +82,23 @@ def boundary_grid(step: Step, rows: Table, most: int) -> Grid:
     caption = f"The {rule_title(plan.efficacy, TITLES[name]).lower()} boundary"
     caption += f", at {kept.n_rows} of its looks" if kept.n_rows < rows.n_rows else ""
     return Grid(caption, list(cells), [list(row) for row in zip(*cells.values(), strict=True)])
+
+
+def criterion_grid(criterion: Criterion, rows: Table) -> Grid:
+    """Show the levels of a further criterion that spends its error."""
+    cells = [
+        [
+            *(number(row[column]) for column in ("look", "events", "analysed")),
+            level_text(row["level"]),
+            number(row["z"], 3),
+            level_text(row["cumulative"]),
+        ]
+        for row in map(rows.row, range(rows.n_rows))
+    ]
+    caption = (
+        f"The further criterion that VE in cohort {criterion.cohort} is above "
+        f"{percent(criterion.ve or 0.0)}, at its expected events. A trial works out its own levels "
+        "from its own events."
+    )
+    header = ["Look", "Events", "Analysed", "Nominal level", "z", "Error so far"]
+    return Grid(caption, header, cells)

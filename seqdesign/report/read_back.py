@@ -7,16 +7,25 @@ from collections.abc import Iterator
 import numpy as np
 
 from seqdesign.audit import overspending
+from seqdesign.monitoring.cohorts import cohort_in_words
 from seqdesign.naming import scenario_name
 from seqdesign.planning.chances import reliable_chances
 from seqdesign.planning.course import ExpectedCourse
 from seqdesign.planning.errors import FalseCriterion, FalseEfficacy, familywise
 from seqdesign.planning.nulls import ArmDesign
 from seqdesign.planning.sampling import SimulatedChances, simulated_chances
-from seqdesign.planning.table import rule_table
-from seqdesign.report.boundary_grids import boundary_grid, date_cells, month_text, shown_rows
+from seqdesign.planning.table import criterion_tables, rule_table
+from seqdesign.report.boundary_grids import (
+    NOMINAL_HIGH_EFFICACY,
+    boundary_grid,
+    criterion_grid,
+    date_cells,
+    month_text,
+    shown_rows,
+)
 from seqdesign.report.content import Grid
 from seqdesign.report.design_text import CONSTANT, topics
+from seqdesign.report.lookup import WORTH_SAYING
 from seqdesign.report.text import printable, to_text
 from seqdesign.spec.study import Study
 from seqdesign.wording import NOTHING, chance, number, percent, plural, rate_of
@@ -44,6 +53,8 @@ def read_back(study: Study, index: int) -> str:
             )
     lines.append("")
     lines += [to_text(_looks(course, rule, chances)) for rule in reversed(course.looks)]
+    for place, rows in criterion_tables(course).items():
+        lines.append(to_text(criterion_grid(course.comparison.efficacy.also[place - 1], rows)))
     return "\n".join(lines)
 
 
@@ -124,7 +135,9 @@ def _looks(course: ExpectedCourse, rule: str, chances: _Chances) -> Grid:
                 f"ends, at about month {month_text(course.end(rule))}{dated}."
             )
     if not step.stops_if_crossed:
-        notes.append("To cross is to pass the test.")
+        notes.append("“Crossed so far” is the chance of passing this one test.")
+    if rule == "high_efficacy" and step.analyses[0].method.kind.is_cumulative:
+        notes.append(f"{NOMINAL_HIGH_EFFICACY} The true one is under Errors, above.")
     place = grid.header.index("Analysed" if "Analysed" in grid.header else "Events") + 1
     grid.header[place:place] = list(columns)
     grid.header.append("Crossed so far")
@@ -144,11 +157,30 @@ def _expected(course: ExpectedCourse) -> str:
     text = f"About {plural(total, 'event')} in the control and {arms}{stage} by month "
     text += month_text(span)
     if analysed != total:
-        text += f", of which the analysis takes {number(analysed)}"
+        text += f", of which {number(analysed)} are in the cohort that is analysed"
     if not math.isfinite(course.estimand):
         return f"{text}."
     truth = rate_of(course.monitoring.efficacy, course.estimand, 1)
-    return f"{text}. The true estimand, which the efficacy analysis aims at, is {truth}."
+    text += f". The true estimand, which the efficacy analysis aims at, is {truth}."
+    return text + _why_not_as_given(course)
+
+
+def _why_not_as_given(course: ExpectedCourse) -> str:
+    """Explain a true estimand that is far from the effect given, and say what would give that."""
+    given, rule = course.trial.ve[0], course.monitoring.efficacy
+    if len(course.arms) > 1 or not abs(course.estimand - given) > WORTH_SAYING:
+        return ""
+    if abs(course.true_ve("cox") - given) > WORTH_SAYING:
+        return (
+            f" It is not the {rate_of(rule, given).removeprefix('a ')} given, since the effect "
+            "differs over time, or among the strata or the kinds of case."
+        )
+    key = "trial.ratio" if course.trial.ratio else "trial.ve"
+    text = f" That is because {key} acts on the hazard, and the analysis compares risks."
+    if wanted := ArmDesign.of(course.scenario).at_null(course.analysed, given):
+        value = 1 - wanted.trial.ve[0] if course.trial.ratio else wanted.trial.ve[0]
+        text += f" For a true estimand of {rate_of(rule, given)}, write {value:.3f} there."
+    return text
 
 
 def _errors(study: Study, index: int, course: ExpectedCourse) -> Iterator[str]:
@@ -162,10 +194,10 @@ def _errors(study: Study, index: int, course: ExpectedCourse) -> Iterator[str]:
         if monitoring.harm or monitoring.non_efficacy:
             how += ", with no stop for futility or harm"
         if isinstance(case, FalseCriterion):
-            null = percent(case.criterion.ve or 0.0)
+            null, cohort = percent(case.criterion.ve or 0.0), case.criterion.cohort
             yield (
-                f"If VE in {case.criterion.cohort} alone is at its null value of {null}, efficacy "
-                f"is declared in {found} ({how})."
+                f"If VE is only {null} in cohort {cohort} ({cohort_in_words(monitoring, cohort)}), "
+                f"and elsewhere as given, efficacy is declared in {found} ({how})."
             )
             continue
         null = overspending.at_the_null(case.course).replace("at", "At", 1)
