@@ -1,14 +1,20 @@
 """A further criterion that spends its error, against rpact (risks_and_bounds.R)."""
 
+import re
+
 import numpy as np
 import pytest
+import yaml
 from builders import monitored, scenario, within_errors
-from looking import arms_of, in_weeks, look_at, look_by_look, one, study_of
+from looking import arms_of, design, in_weeks, look_at, look_by_look, one, study_of
 from recorded import RISKS_AND_BOUNDS
+from scipy import stats
 from test_monitoring import RARE
 
 import seqdesign
+from seqdesign.interim.reports import today
 from seqdesign.spec.monitoring import Monitoring
+from seqdesign.store.study_files import read_study
 from seqdesign.table import Table
 from seqdesign.trials import Layout, from_records
 
@@ -78,3 +84,40 @@ def test_spending_that_cannot_be_worked_out_is_refused_with_the_cure(monitoring,
     kinds = {"severe": {"share": 0.3}}
     with pytest.raises(seqdesign.StudyError, match=rf"also\[1\]\.spending.*{words}"):
         scenario({"trial.case_kinds": kinds, "monitoring": monitoring}, RARE)
+
+
+def test_the_table_of_boundaries_has_the_criterions_levels():
+    """Its events are a fixed share of all, so its levels are the primary's."""
+    kinds = {"severe": {"share": 0.5}}
+    planned = scenario({"trial.case_kinds": kinds, "monitoring": plan({"events": [60, 120]})}, RARE)
+    table = seqdesign.boundaries(planned).set_index("rule")
+    assert table.loc["also_1", "analysed"].tolist() == [30, 60]
+    assert table.loc["also_1", "z"].tolist() == pytest.approx(table.loc["efficacy", "z"].tolist())
+
+
+def test_the_cure_for_a_criterion_at_calendar_looks_is_accepted_and_works():
+    kinds = {"severe": {"share": 0.5}}
+    rule = {"spending": None, "levels": [0.002, 0.002, 0.002, 0.02]}
+
+    def cautions(spending):
+        monitoring = plan({"times": [30, 45, 60, 75]}, {"spending": spending}, **rule)
+        study = study_of(monitoring, case_kinds=kinds, ve=0.95, control_size=600, arm_size=600)
+        return [text for text in read_study(study).cautions() if "efficacy.also" in text]
+
+    [caution] = cautions(None)
+    assert not cautions(yaml.safe_load(re.search(r"Add spending: (\{.*\})", caution)[1]))
+
+
+def test_a_committee_is_told_when_the_criterion_alone_holds_an_arm_back():
+    kinds = {"severe": {"share": 0.4, "ve": 0}}
+    monitoring = plan({"events": [100, 200]}, ve=0.2)
+    study = study_of(monitoring, case_kinds=kinds, ve=0.99, control_size=600, arm_size=600)
+    trials = one(study, 2)
+    week = seqdesign.monitor(trials, design(study).monitoring).looks()["time"][0]
+    look = look_at(study, in_weeks(trials, arms_of(study)), cutoff=week, n_trials=50)
+    [finding] = today.findings(look._closed)
+    assert "main efficacy test is passed, but success also needs the criterion in" in finding
+
+    severe = look.looks.query("cohort == 'severe'").iloc[0]
+    error = np.log((1 - severe["lower"]) / (1 - severe["ve"])) / stats.norm.isf(severe["level"])
+    assert severe["z_at_own_null"] == pytest.approx(-np.log(1 - severe["ve"]) / error)

@@ -178,7 +178,7 @@ def test_a_second_endpoint_at_its_null_has_its_error_stated_and_spending_cures_i
     [caution] = warnings.splitlines()
     at_null = only(study, **{"trial.case_kinds.rival.ve": 0})
     assert within_errors(share(at_null, "Eff"), quoted(caution), 2000)
-    assert "If VE in rival alone is at its null value of 0%" in printed
+    assert "If VE is only 0% in cohort rival" in printed
     assert "Add spending: {kind: obrien_fleming}" in caution
     cured = changed(study, {"monitoring.efficacy.also.spending.kind": "obrien_fleming"})
     assert cautions(cured) == []
@@ -236,3 +236,32 @@ def test_with_bonferroni_each_figure_in_the_description_is_the_divided_one(check
     levels = {"looks": {"events": [30, 60]}, "levels": [0.004, 0.024]}
     printed = check(changed(two_arms, {"monitoring.efficacy": levels}))[0]
     assert "levels of 0.002 and 0.012" in printed
+
+
+def test_futility_on_a_risk_that_few_have_lasted_to_is_cautioned_and_the_cure_works():
+    study = yaml.safe_load("""
+    trial: {control_size: 400, arm_size: 800, ratio: 1, incidence: {risk: 20%, in: 180 days},
+            enrollment: {duration: 90 days}, follow_up: 180 days,
+            visits: {from: 30 days, to: 180 days, every: 30 days}}
+    monitoring:
+      estimand: risk
+      non_efficacy: {looks: {times: [5 months]}, p_above: 0.5}
+      efficacy: {margin: 1.5}
+    """)
+    cured = changed(study, {"monitoring.min_at_risk": 100})
+    [caution] = [text for text in cautions(study) if text.startswith("monitoring.non_efficacy")]
+    assert "good arms are stopped by chance more often. Set monitoring.min_at_risk" in caution
+    assert caution not in cautions(cured)
+    assert share(only(study), "NonEffInterim") > 3 * share(only(cured), "NonEffInterim")
+
+
+def test_check_says_why_a_ratio_of_risks_is_not_the_ve_given_and_what_to_write(check):
+    study = yaml.safe_load("""
+    trial: {control_size: 30, arm_size: 30, ve: 50%, incidence: {risk: 70%, in: 10 days},
+            enrollment: {duration: 6 months}, follow_up: 10 days}
+    monitoring: {estimand: risk, efficacy: {ve: 0}}
+    """)
+    printed = check(study)[0]
+    assert "70% in 10 days" in printed
+    assert f"is VE {100 * (1 - (1 - 0.3**0.5) / 0.7):.1f}%. That is because trial.ve" in printed
+    assert f"VE 50%, write {1 - math.log(1 - 0.35) / math.log(0.3):.3f} there" in printed

@@ -71,3 +71,19 @@ def test_a_grid_that_decides_that_cohort_is_the_same_study_once_resolved():
     grid = {"monitoring.efficacy.cohorts": ["late", "all"]}
     study = read_study(RARE | {"monitoring": plan, "grid": grid})
     assert read_study(study.resolved()).scenarios == study.scenarios
+
+
+def test_a_p_value_that_is_likely_the_efficacy_level_is_cautioned():
+    plan = {"efficacy": SPENT, "non_efficacy": {"looks": {"events": [150]}, "p_above": 0.025}}
+    cautions = read_study(RARE | {"monitoring": plan}).cautions()
+    assert any("p_above: stops every arm that is not already" in text for text in cautions)
+
+
+@pytest.mark.parametrize(
+    ("futility", "efficacy", "words"),
+    [({"z_below": 0}, None, "Add monitoring.efficacy"), ({"z_below": [None, 0]}, SPENT, "empty")],
+)
+def test_a_bound_with_no_test_or_no_value_is_refused(futility, efficacy, words):
+    plan = {"efficacy": efficacy, "non_efficacy": {"looks": {"events": [150, 300]}, **futility}}
+    with pytest.raises(seqdesign.StudyError, match=words):
+        scenario({"monitoring": plan}, RARE)

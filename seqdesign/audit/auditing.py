@@ -238,6 +238,7 @@ def _with_no_effect(safe: ExpectedCourse) -> Iterator[Note]:
 def _as_written(course: ExpectedCourse, has_final: bool) -> Iterator[Note]:
     yield from reach.of_scenario(course)
     yield from obstacles.of_scenario(course)
+    yield from obstacles.noisy_futility(course)
     yield from bias.of_scenario(course, has_final)
 
 

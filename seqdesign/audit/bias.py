@@ -28,13 +28,24 @@ def of_scenario(course: ExpectedCourse, has_final_analyses: bool) -> Iterator[No
             )
             cure = "Have more visits."
             if not _bias(course, "risk"):
-                cure = "Use estimand: risk, or have more visits."
+                cure = f"{_use_risk(course, estimand)}, or have more visits."
             text = (
                 f"so many events are tied at each visit that {what} ({estimand}) tends to {limit}, "
                 f"where the truth is {true}. {cure}"
             )
             yield Note("monitoring.estimand", text, "ties", bias)
             return
+
+
+def _use_risk(course: ExpectedCourse, estimand: str) -> str:
+    monitoring, risk = course.monitoring, course.true_ve("risk")
+    text = "Use estimand: risk"
+    if monitoring.main_test != "wald":
+        text += " and remove the test"
+    if abs(risk - course.true_ve(estimand)) > _BIASED:
+        truth = rate_of(monitoring.efficacy, risk, 1)
+        text += f" (that compares risks, for which the truth is {truth})"
+    return text
 
 
 def _bias(course: ExpectedCourse, estimand: str) -> float:

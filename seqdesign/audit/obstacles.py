@@ -7,20 +7,22 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 
+import numpy as np
 from scipy.special import pdtrc
 
 from seqdesign.audit.note import Note
 from seqdesign.inference.binomial import active_share
-from seqdesign.monitoring.looks_taken import LooksTaken
 from seqdesign.monitoring.plan import Analysis
 from seqdesign.planning.chances import planned_share, reliable_chances
 from seqdesign.planning.course import ExpectedCourse
 from seqdesign.planning.recursion import Recursion, Test
 from seqdesign.planning.rough import rough_chances
+from seqdesign.planning.split_model import SplitModels
 from seqdesign.table import Table
 from seqdesign.wording import percent, plural
 
 _POWERED, _HARDLY = 0.5, 0.25
+_NOISY = 2.5  # times the variance that the events imply
 _ALONE = "though the main test alone would succeed in most trials"
 
 
@@ -39,10 +41,12 @@ def of_scenario(course: ExpectedCourse) -> Iterator[Note]:
         text = f"leaves {left}, {_ALONE}. Lower it, or check its scale."
         yield Note("monitoring.efficacy.min_ve", text)
     if monitoring.non_efficacy and _futility_takes_half(course, main, power):
+        cure = "Loosen it, and check that it is on the scale of VE, or of the active arm's events."
+        if monitoring.non_efficacy.boundary in ("z_below", "p_above"):
+            cure = "Loosen it: a usual bound is a z near 0, or a p-value near 0.5."
         text = (
             "stops so many effective arms that it takes about half of the power or more, "
-            f"{_ALONE}. Loosen it, and check that it is on the scale of VE, or of the active "
-            "arm's events."
+            f"{_ALONE}. {cure}"
         )
         yield Note(f"monitoring.non_efficacy.{monitoring.non_efficacy.boundary}", text)
     for analysis in course.plan.step_of("efficacy").analyses[1:]:
@@ -62,6 +66,29 @@ def of_scenario(course: ExpectedCourse) -> Iterator[Note]:
             yield Note(f"monitoring.efficacy.{key}", text)
 
 
+def noisy_futility(course: ExpectedCourse) -> Iterator[Note]:
+    """A bound on an estimate or its z, unlike one on a confidence limit, is crossed by noise."""
+    if course.monitoring.non_efficacy is None:
+        return
+    step, looks = course.plan.step_of("non_efficacy"), course.looks["non_efficacy"]
+    if step.boundary.on_counts or getattr(step.boundary, "tests_own_value", False):
+        return
+    if not all(analysis.method.kind.is_cumulative for analysis in step.analyses):
+        return
+    models = SplitModels(course, step.analyses[0], looks.weeks)
+    factors = np.array([models.at(week).variance_factor for week in looks.weeks])
+    if len(noisy := np.flatnonzero((factors > _NOISY) & (looks.reached > 0.5))):
+        cure = "Raise monitoring.min_at_risk"
+        if not course.monitoring.min_at_risk:
+            cure = "Set monitoring.min_at_risk to a quarter of an arm or so"
+        text = (
+            f"at look {noisy[0] + 1}, the cumulative incidence rests on the few who have been "
+            "followed longest. It is far less precise than its events imply, so good arms are "
+            f"stopped by chance more often. {cure}, or use estimand: cox."
+        )
+        yield Note("monitoring.non_efficacy", text, "noisy", factors.max())
+
+
 def _futility_takes_half(course: ExpectedCourse, main: dict[str, Table], power: float) -> bool:
     """The recursion has one set of events, so the rule must see much the same VE as efficacy."""
     futility = course.plan.step_of("non_efficacy").analyses
@@ -74,10 +101,7 @@ def _futility_takes_half(course: ExpectedCourse, main: dict[str, Table], power: 
 def _chance_of_meeting(course: ExpectedCourse, analysis: Analysis) -> tuple[int, float]:
     """Give an analysis's events at the last test, and its chance of then meeting its line."""
     step, looks = course.plan.step_of("efficacy"), course.looks["efficacy"]
-    counts = course.means.curve(analysis.informed_by).count_by(looks.weeks).round().astype(int)
-    line = analysis.boundary.table(LooksTaken(tuple(counts.tolist()), looks.taken.progress))
-    if analysis.boundary is step.boundary:
-        line = looks.line
+    line = looks.line if analysis.boundary is step.boundary else course.further_line(analysis)[1]
     last = line.row(-1)
     needed, needed_in_control = last.pop("min_events", 0), last.pop("min_control_events", 0)
     events = round(course.events(analysis.cohort, course.last_week))

@@ -22,6 +22,7 @@ from seqdesign.planning.errors import (
 from seqdesign.planning.rough import rough_chances
 from seqdesign.planning.split_model import split_model
 from seqdesign.planning.table import nominal_error
+from seqdesign.spec import limits
 from seqdesign.wording import chance, number, percent, rate_of
 
 _ROUNDING = 1.05  # an error that is known closely may pass the stated one by so much
@@ -139,8 +140,8 @@ def _cause_in_the_test(case: NullCase, analysis: Analysis, null_ve: float, enoug
     else:
         ties = Cause(
             "estimand",
-            "Many events are tied at each visit, which biases this estimate. Use estimand: risk, "
-            "or have more visits.",
+            "Many events are tied at each visit, which biases this estimate. Use estimand: risk "
+            "with Wald's test, or have more visits.",
         )
         causes.append((excess_from(true, kind.limiting_ratio(last), variance), ties))
     excess, cause = max(causes)
@@ -251,11 +252,19 @@ def _false_criterion(case: FalseCriterion, error: Error) -> Iterator[Note]:
     elif case.analysis.boundary.follows_information:
         text = "The interim looks alone spend more than that. Raise its spending.z."
     else:
-        text = (
-            "The criterion is tested at its full level at every look. Add spending: {kind: "
-            "obrien_fleming} to it."
-        )
+        text = f"The criterion is tested at its full level at every look. {_how_to_spend(case)}"
     what = f"when VE in {criterion.cohort} is only {percent(criterion.ve)}, efficacy is declared"
     yield _note(case, error, what, Cause("efficacy.also", text))._replace(
         topic=f"{ERROR} of {case.position}"
     )
+
+
+def _how_to_spend(case: FalseCriterion) -> str:
+    rule = case.course.comparison.efficacy
+    n_looks = len(rule.looks.listed) if rule.looks else 1
+    if n_looks > limits.CRITERION_LOOKS:
+        return "Give it a smaller alpha, or have fewer looks."
+    if rule.has_fractions:
+        return "Add spending: {kind: obrien_fleming} to it."
+    shares = ", ".join(f"{(look / n_looks) ** 2:.2g}" for look in range(1, n_looks + 1))
+    return f"Add spending: {{kind: given, cumulative: [{shares}]}} to it, or shares of your own."

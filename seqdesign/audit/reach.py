@@ -21,7 +21,7 @@ _FEW_EVENTS = 20
 
 
 def of_scenario(course: ExpectedCourse) -> Iterator[Note]:
-    """At the scenario's own VE: an event target that is needed and missed in most trials."""
+    """At the scenario's own VE: an event target that is often needed, and mostly missed."""
     looks = course.comparison.efficacy.looks
     if not (looks and looks.counts) or looks.whichever == "first":
         return
@@ -32,7 +32,7 @@ def of_scenario(course: ExpectedCourse) -> Iterator[Note]:
         )
         yield Note("monitoring.efficacy.looks", text, "reach", course.last_week)
     calling = course.plan.step_of("efficacy").schedule.calling
-    if course.chance_of_reaching(looks.counts[-1], calling) > 0.5 or _stops_sooner(course) >= 0.5:
+    if course.chance_of_reaching(looks.counts[-1], calling) > 0.5 or _stops_sooner(course) >= 0.8:
         return
     total = course.means.curve(calling).counts[-1]
     count = next((n for n in looks.counts if n > total), looks.counts[-1])
@@ -54,11 +54,13 @@ def _stops_sooner(course: ExpectedCourse) -> float:
     if not math.isfinite(course.true_ve("cox")):
         return 0.0
     stops = rough_chances(course, planned_share(course)).stops
+    # The rough chances leave out further tests, which may keep an arm from stopping.
+    is_held_back = any(criterion.ve is not None for criterion in course.comparison.efficacy.also)
     return sum(
         stops[step][look]
         for looks in course.looks.values()
         for (step, look), reached in zip(looks.places, looks.reached, strict=True)
-        if reached > 0.5
+        if reached > 0.5 and not (is_held_back and step.rule == "efficacy")
     )
 
 

@@ -101,6 +101,12 @@ def _shares(scenario: Scenario) -> Iterator[Note]:
         )
         yield Note("monitoring.efficacy.margin", text, "slip")
     futility = scenario.monitoring.non_efficacy
+    if futility and futility.p_above and (first := each(futility.p_above, 1)[0]) <= 0.05:
+        text = (
+            f"stops every arm that is not already significant, at {number(first)}, at the first "
+            "look. It is the p-value above which to stop, such as 0.5."
+        )
+        yield Note("monitoring.non_efficacy.p_above", text, "slip")
     for name in ("conditional_power", "predictive_power"):
         power = futility and getattr(futility, name)
         if power and (below := max(each(power.below, 1))) > 0.5:

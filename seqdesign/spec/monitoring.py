@@ -155,8 +155,11 @@ class Monitoring(Model):
             yield clash("bonferroni", True, advice)
 
     def _check_futility(self) -> Iterator[Fault]:
-        """Three of its boundaries are worked out from the efficacy rule's."""
+        """Some of its boundaries are worked out from the efficacy rule's."""
         rule, efficacy = self.non_efficacy, self.efficacy
+        if rule and rule.boundary in ("z_below", "p_above") and efficacy is None:
+            advice = "is on the efficacy test, and there is none. Add monitoring.efficacy."
+            yield clash(f"non_efficacy.{rule.boundary}", None, advice)
         if not rule or rule.boundary not in ("spending", "conditional_power", "predictive_power"):
             return
         key, looks = f"non_efficacy.{rule.boundary}", efficacy.looks if efficacy else None

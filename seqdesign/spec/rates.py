@@ -28,7 +28,9 @@ class ExactRate(Model):
         elif self.risk is None and self.period is not None:
             yield clash("in", self.period, "goes with risk. Remove it.")
         elif self.risk == 1:
-            yield clash("risk", self.risk, "must be below 1. For 1%, write 1%.")
+            yield clash(
+                "risk", self.risk, "must be below 100%, which no hazard gives. For 1%, write 1%."
+            )
 
     @property
     def weekly(self) -> float:
@@ -51,6 +53,8 @@ def _span(weeks: float) -> str:
     for unit, length in (("year", YEAR), ("month", MONTH)):
         if math.isclose(count := round(weeks / length), weeks / length):
             return f"{count} {unit}{'s' * (count != 1)}"
+    if not weeks.is_integer() and math.isclose(days := round(7 * weeks), 7 * weeks):
+        return f"{days} day{'s' * (days != 1)}"
     return f"{weeks:.4g} week{'s' * (weeks != 1)}"
 
 

@@ -1,7 +1,7 @@
 """The rules by which an arm stops. Each has looks, and one kind of boundary."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
 from pydantic import BeforeValidator, Field
@@ -36,17 +36,28 @@ from seqdesign.spec.values import (
 )
 
 ExactCount = Annotated[int, whole(1, limits.EXACT_EVENTS)]
+
+
+def _no_gaps(values: Any) -> Any:
+    if isinstance(values, list | tuple) and None in values:
+        raise ValueError("has an empty value. To have no test at a look, leave it out of looks.")
+    return values
+
+
 if TYPE_CHECKING:
     Thresholds = Any  # a float, or a tuple of them
     ZValues = Any
     PValues = Any
 else:
     Thresholds = Annotated[Many[Efficacy], NOT_EMPTY, ONE_OR_EACH, AS_IT_IS]
-    ZValues = Annotated[Many[Annotated[float, number(-10, 10)]], NOT_EMPTY, ONE_OR_EACH, AS_IT_IS]
-    PValues = Annotated[Many[Confidence], NOT_EMPTY, ONE_OR_EACH, AS_IT_IS]
+    _EACH_LOOK = (NOT_EMPTY, ONE_OR_EACH, AS_IT_IS, BeforeValidator(_no_gaps))
+    ZValues = Annotated[Many[Annotated[float, number(-10, 10)]], *_EACH_LOOK]
+    PValues = Annotated[Many[Confidence], *_EACH_LOOK]
 
 
 def _classical_design(value: Any) -> Any:
+    if isinstance(value, bool | Mapping):
+        raise ValueError("must be Δ itself, such as 0.25, or obrien_fleming or pocock.")
     if not (isinstance(value, str) and any(map(str.isalpha, value[:1]))):
         return value
     deltas = {"obrien_fleming": 0.0, "pocock": 0.5}
@@ -233,8 +244,9 @@ class Criterion(Tested):
     min_control_events: CountOrZero = Field(0, description="Events needed in the control arm.")
     spending: Spending | None = Field(
         None,
-        description="Spend this criterion's error over the efficacy looks, at their fractions. "
-        "Without it, the criterion is tested at its full level at every look.",
+        description="Spend this criterion's error over the efficacy looks, at their fractions, so "
+        "it takes no `information` or `planned_events`. Without it, the criterion is tested at its "
+        "full level at every look.",
     )
 
     @property
@@ -280,6 +292,12 @@ class EfficacyRule(Rule):
         None, description="Or succeed if VE is above `ve` with enough posterior probability."
     )
     sprt: Sprt | None = Field(None, description="Or use a sequential probability ratio test.")
+
+    @property
+    def has_fractions(self) -> bool:
+        """Whether each look has a fraction at which a spending function can be read."""
+        planned = self.spending and self.spending.planned_events
+        return bool(self.looks and (self.looks.counts or planned))
 
     def _check_looks(self) -> Iterator[Fault]:
         if self.looks and not self.looks.listed and self.looks.start != "fkg":
@@ -346,10 +364,12 @@ class EfficacyRule(Rule):
             yield clash("spending", None, advice)
         for key in ("information", "planned_events"):
             if given := getattr(spending, key):
-                advice = "is taken from the efficacy rule's own spending. Remove it."
+                advice = (
+                    "belongs to the efficacy rule's own spending, whose fractions a criterion "
+                    "shares. Remove it here; for shares of your own, use kind: given."
+                )
                 yield clash(f"spending.{key}", given, advice)
-        has_fractions = self.looks.counts or (self.spending and self.spending.planned_events)
-        if spending.follows_information and not has_fractions:
+        if spending.follows_information and not self.has_fractions:
             advice = (
                 "has no fractions to be read at. Give the efficacy rule spending with "
                 "planned_events, or use kind: given."

@@ -94,6 +94,9 @@ class Heading(Model):
     def _labels_have_a_key(cls, value: Any) -> Any:
         if not isinstance(value, Mapping):
             raise ValueError("must name a key of the grid, as in {trial.ve: [poor, good]}.")
+        for key, labels in value.items():
+            if isinstance(labels, Mapping):
+                raise ValueError(f"needs a list for {key}, in the grid's order: [poor, good].")
         return value
 
     def _check_name(self) -> Iterator[Fault]:
