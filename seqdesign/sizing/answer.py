@@ -119,7 +119,16 @@ class SampleSize:
         which = f"With {found.size:,} {unit}"
         if (found.size, unit) != (found.events, "events"):
             which += f", which yield about {found.events:,} such events,"
-        yield f"{text}. {which} the real power is {power}."
+        rule = self.scenario.monitoring.efficacy if self.scenario else None
+        if rule and (rule.also or rule.min_ve is not None or rule.cohorts[1:]):
+            text += ", leaving out the further criteria"
+        if found.reached < 0.5:
+            yield (
+                f"{text}. These participants seldom yield so many. A plan for {found.size:,} "
+                f"{unit} mostly ends when follow-up does, and has a power of {power}."
+            )
+        else:
+            yield f"{text}. {which} the real power is {power}."
 
     def _errors(self) -> str:
         assert self.scenario
@@ -132,6 +141,8 @@ class SampleSize:
             found = f"{in_words(unbound._replace(chance=error.estimate))} ({unbound.method})"
         if unbound and (plan.non_efficacy or plan.harm):
             found += f"; with no stop for futility or harm, {in_words(unbound)}"
+            if error.estimate > unbound.chance:
+                found += ", which is lower by chance alone"
         return f"The type I error, at {null}, is {found}."
 
 
@@ -182,6 +193,8 @@ class Accrual:
 
 def _arms(scenario: Scenario, noun: str) -> str:
     control, *arms = scenario.trial.sizes
+    if arms[1:]:
+        return f"{control:,} in the control arm, and {listed(map(number, arms))} in the {noun} arms"
     return f"{control:,} control and {listed(map(number, arms))} {noun}"
 
 

@@ -56,6 +56,8 @@ def in_words(scenario: Scenario, arm: int) -> str:
 def truth(course: ExpectedCourse, arm: int) -> str:
     """The true estimand, with the value that was given if they differ."""
     rule, given = course.comparison.efficacy, course.scenario.trial.ve[arm - 1]
+    if len({course.trial.ve[k - 1] for k in course.arms}) > 1:
+        return f"{rate_of(rule, course.estimand, 1)} for the pooled arms"
     if not abs(course.estimand - given) > 0.005:
         return rate_of(rule, given)
     return (

@@ -19,6 +19,7 @@ class Schoenfeld(NamedTuple):
     one_test: int  # the same for a single test
     size: int  # the design that has those events, in the unit of the answer
     power: Summary  # what that design really has under the whole plan
+    reached: float = 1.0  # the chance that its trial reaches its last look
 
 
 def events_needed(course: ExpectedCourse, power: float) -> tuple[float, float]:

@@ -138,7 +138,9 @@ class _Search:
             power = calculation.power(step)
         else:
             power = self._confirm(self.scale.at(step)).power
-        return Schoenfeld(events, one_test, self.scale.size(step), power)
+        at_size = ExpectedCourse(hypothesis.tested(self.scale.at(step)), self.arm)
+        reached = float(at_size.looks["efficacy"].reached[-1])
+        return Schoenfeld(events, one_test, self.scale.size(step), power, reached)
 
     def _simulate(self, step: int) -> Summary:
         asked, scale = self.asked, self.scale
