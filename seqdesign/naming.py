@@ -8,7 +8,7 @@ from typing import Any
 from seqdesign.spec.grid_units import WEEKS_IN
 from seqdesign.spec.rates import ExactRate, in_words
 from seqdesign.spec.study import Study
-from seqdesign.wording import listed, lower, number, percent, upper
+from seqdesign.wording import listed, lower, number, percent, upper, weeks
 
 EFFECT_KEYS = ("trial.ve", "trial.ratio")
 _PERCENT = re.compile(
@@ -64,6 +64,7 @@ def key_name(key: str) -> str:
     words = re.sub(r"^(trial|monitoring|analyses|adaptive)\.", "", key)
     words = re.sub(r"[._]", " ", words).replace("non efficacy", "non-efficacy")
     words = re.sub(r"\bve\b", "VE", words).replace("per protocol", "per-protocol")
+    words = re.sub(r"\blooks (times|events)$", r"look \1", words)
     return _NAMES.get(key, words[:1].upper() + words[1:])
 
 
@@ -147,7 +148,11 @@ def setting(key: str, value: Any, unit: str = "weeks") -> str:
     if isinstance(value, str):
         return value
     if _TIME.fullmatch(key):
-        return number(round(value / WEEKS_IN[unit], 2))
+        count = value / WEEKS_IN[unit]
+        # A time that is whole only in another unit was written in that one.
+        if abs(count - round(count, 2)) > 1e-6 and "." not in weeks(value):
+            return weeks(value)
+        return number(round(count, 2))
     return percent(value) if is_percent(key) else number(value)
 
 
@@ -168,7 +173,7 @@ def setting_in_words(study: Study, key: str, value: Any) -> str:
     """Name a key and its value within a sentence, as in "follow-up 24 months"."""
     name, shown = key_name(key), value_name(study, key, value)
     if labels_of(study, key):
-        return shown
+        return f"“{shown}”"
     if key.startswith("adaptive.arguments."):
         label = label_of(study, name)
         return f"{name} {shown}" if label == name else f"{label} = {shown}"

@@ -18,7 +18,7 @@ def number(value: float, decimals: int | None = None) -> str:
     if decimals is None:
         text = f"{value:,.0f}" if value == round(value) else f"{value:,.6g}"
     else:
-        text = f"{round(value, decimals) + 0.0:,.{decimals}f}"
+        text = f"{round(round(value, decimals + 9), decimals) + 0.0:,.{decimals}f}"
     return text.replace("-", "−", 1) if text.startswith("-") else text
 
 
@@ -52,10 +52,10 @@ def rule_title(efficacy: EfficacyRule | None, title: str) -> str:
 
 
 def weeks(time: float) -> str:
-    """In weeks, or in months where only those are whole."""
-    months = time / MONTH
-    if abs(time - round(time)) > 1e-6 and abs(months - round(months)) < 1e-6:
-        return plural(round(months), "month")
+    """In weeks; or else in months or in days, where only those are whole."""
+    for unit, count in (("week", time), ("month", time / MONTH), ("day", 7 * time)):
+        if abs(count - round(count)) < 1e-6:
+            return plural(round(count), unit)
     return plural(round(time, 2), "week")
 
 
@@ -86,10 +86,9 @@ def in_turn(values: Any, show: Callable[[float], str] = percent) -> str:
 def listed_apart(items: Iterable[str]) -> str:
     """``listed``, for items that may name a scenario by several settings."""
     items = list(items)
-    if len(items) == 1 or not any("; " in item for item in items):
+    if len(items) == 1 or not any(", " in item or " with " in item for item in items):
         return listed(items)
-    *rest, final = (item.replace("; ", ", ") for item in items)
-    return f"{'; '.join(rest)}; and {final}"
+    return f"{'; '.join(items[:-1])}; and {items[-1]}"
 
 
 def lower(text: str) -> str:

@@ -13,7 +13,7 @@ from seqdesign.spec.looks import Looks, StartRule
 from seqdesign.spec.monitoring import Monitoring
 from seqdesign.table import Array
 from seqdesign.timescale import TOLERANCE
-from seqdesign.wording import listed, number, percent, plural, weeks
+from seqdesign.wording import in_one_unit, listed, number, percent, plural, weeks
 
 
 class PlacedLooks(NamedTuple):
@@ -135,7 +135,7 @@ class GivenLooks(Schedule):
             text = f"at {listed(map(number, looks.counts))} {whose}{counting}"
         if not looks.times:
             return text
-        dates = f"at {listed(map(weeks, looks.times))} from the opening of enrollment"
+        dates = f"at {listed(in_one_unit(looks.times))} from the opening of enrollment"
         if not looks.counts:
             return dates
         if len(looks.times) < len(looks.counts):

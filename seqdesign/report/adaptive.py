@@ -38,7 +38,7 @@ def content(data: Lookup) -> Content:
     ]
     hypotheses = dict.fromkeys(name for design in designs for name in design.hypotheses)
     rejections = [
-        Column(f"Rejects {label_of(study, name)}", f"rejected_{name}") for name in hypotheses
+        Column(f"Rejects {_quoted_label(study, name)}", f"rejected_{name}") for name in hypotheses
     ]
     leading = [*rejections, *(column for column in chances if not column.detail)][:6]
     last = len(designs) - 1
@@ -68,6 +68,11 @@ def content(data: Lookup) -> Content:
         list(_label_cautions(study, list(dict.fromkeys(known)))),
         opening,
     )
+
+
+def _quoted_label(study: Study, name: str) -> str:
+    label = label_of(study, name)
+    return name if label == name else f"“{label}”"
 
 
 def _subject(data: Lookup, column: Column) -> str:

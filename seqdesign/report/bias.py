@@ -16,9 +16,13 @@ _FEWEST = 20  # trials, with fewer of which a cell is left empty
 _OVERSTATED = 0.05  # of VE
 
 
-def paragraph(data: Lookup) -> str:
+def _levels(data: Lookup) -> str:
     rules = (data.course(point).comparison.efficacy for point in data.points([_MEDIAN]))
-    levels = listed(dict.fromkeys(percent(rule.confidence) for rule in rules), "or")
+    return listed(dict.fromkeys(percent(rule.confidence) for rule in rules), "or")
+
+
+def paragraph(data: Lookup) -> str:
+    levels = _levels(data)
     text = (
         "The VE that is reported for an arm is that of the efficacy analysis on the data at its "
         f"decision. Its {levels} interval is not adjusted for the looks or for the number of arms. "
@@ -43,7 +47,8 @@ def exhibit(data: Lookup) -> Exhibit:
         for stub, point in zip(stubs, points, strict=True)
     ]
     caption = (
-        "Bias and coverage of the reported VE, in percent ± Monte Carlo standard error."
+        f"Bias of the reported VE, and coverage of its {_levels(data)} interval, in percent ± "
+        "Monte Carlo standard error."
         f"{data.left_out(every, points, 'bias_and_coverage')}"
     )
     titles = [*header, "VE as analysed", *(column.title for column in columns)]

@@ -73,7 +73,8 @@ def simulation(study: Study) -> tuple[str, list[str]]:
     for key, values in (stated | study.heading.grid).items():
         shown = [value_name(study, key, value) for value in values]
         shown = [f"({text})" if ", " in text else text for text in shown]
-        if labels_of(study, key):
+        is_section = key.startswith("monitoring.") and any(isinstance(v, dict) for v in values)
+        if labels_of(study, key) and not is_section:  # the rules are described in full above
             meanings = (setting(key, value, unit_of(study, key)) for value in values)
             shown = [f"{label} ({meaning})" for label, meaning in zip(shown, meanings, strict=True)]
         several = key in EFFECT_KEYS and any(len(value) > 1 for value in values)
@@ -163,11 +164,9 @@ def _follow_up(study: Study, s: Scenario) -> str:
     dropouts = [in_words(rate) for rate in trial.dropouts]
     dropout = dropouts[0] if len(set(dropouts)) == 1 else f"{listed(dropouts)}, the control’s first"
     visits = [time for time in trial.visit_times if 0 < time <= trial.follow_up + 1e-6]
-    diagnosed = (
-        f"at the next scheduled visit, of which there are {len(visits)}"
-        if visits
-        else "as it occurs"
-    )
+    diagnosed = f"at the next scheduled visit, of which there are {len(visits)}"
+    if len(visits) < 2:
+        diagnosed = f"at the one visit, at {weeks(visits[0])}" if visits else "as it occurs"
     return f"{text}. Dropout is {dropout}. An event is diagnosed {diagnosed}."
 
 

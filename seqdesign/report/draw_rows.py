@@ -136,6 +136,7 @@ def heat(figure: Figure) -> Canvas:
     columns = [wrapped(column, cell - 0.05, 3, SMALL) for column in first.columns]
     spare = (WIDTH - left - 0.15 - cell * len(columns)) / 2
     pitch = max(0.17 + 0.13 * (n_lines(names) - 1), min(0.3, 1.7 / len(names)))
+    pitch = max(pitch, min(1.5, width_of([figure.y_label])) / len(names))  # room for that label
     sheet = Sheet(
         figure,
         pitch * len(names),

@@ -111,7 +111,10 @@ def _success(
             if 0 < (enough := sum(data.estimate(p, column) < target for p in curve)) < len(curve):
                 chosen += curve[enough - 1 : enough + 1]
         if chosen:
-            yield f"Around the usual targets of 80% and 90%, it is {_at(data, chosen, column)}."
+            yield (
+                "The scenarios on either side of the usual targets, 80% and 90%, have "
+                f"{_at(data, chosen, column)}."
+            )
 
 
 def _no_effect(data: Lookup, points: Sequence[Point]) -> Iterator[str]:
@@ -120,8 +123,10 @@ def _no_effect(data: Lookup, points: Sequence[Point]) -> Iterator[str]:
     if inert and stops:
         point = inert[0]
         ends = listed(f"{c.title.lower()} in {data.chance(point, c)}" for c in reversed(stops))
+        rule = data.course(point).monitoring.efficacy
+        which = "that is as good as the control" if rule and rule.margin else "with no effect"
         yield (
-            f"{_product(data)} with no effect, at {data.mention(point)}, ends in {ends} of trials, "
+            f"{_product(data)} {which}, at {data.mention(point)}, ends in {ends} of trials, "
             f"and is decided at a median of {_months(data, point, _DECISION)} months."
         )
 

@@ -18,7 +18,7 @@ from seqdesign.naming import (
 from seqdesign.planning.course import ExpectedCourse
 from seqdesign.spec.study import Study
 from seqdesign.table import Table
-from seqdesign.wording import chance, lower, rate_of
+from seqdesign.wording import chance, listed, lower, rate_of
 
 # For a scenario and a number of trials: how the first ones' arms ended, and their looks.
 FirstTrials = Callable[[int, int], tuple[Table, Table]]
@@ -174,7 +174,7 @@ class Lookup:
             for key in (self.keys if keys is None else keys)
         ]
         if self.names_arm(point):
-            parts.append(self._arm_in_words(point))
+            parts.append(self.arm_in_words(point))
         return "; ".join(parts)
 
     def mention(self, point: Point, by: float = math.inf) -> str:
@@ -182,20 +182,22 @@ class Lookup:
 
         A scenario with a long name is named in full once, and from then on by its number.
         """
-        name = self.label(point)
+        first, *rest = (
+            setting_in_words(self.study, key, self.value(point.scenario, key)) for key in self.keys
+        )
+        name = f"{first} with {listed(rest)}" if rest else first
         if len(self.keys) >= _MANY_KEYS:
-            name = f"scenario {point.scenario}"
-            if point.scenario not in self._mentioned:
-                name += f" ({self.label(point._replace(arm=''))})"
-            if self.names_arm(point):
-                name += f", {self._arm_in_words(point)}"
+            is_new = point.scenario not in self._mentioned
+            name = f"scenario {point.scenario}{f' ({name})' if is_new else ''}"
             self._mentioned.add(point.scenario)
+        if self.names_arm(point):
+            name += f", for {self.arm_in_words(point)}"
         if not (point.arm.isdigit() and self.differs(point, by)):
             return name
         truth = rate_of(self.course(point).monitoring.efficacy, self.true_ve(point), 1)
         return f"{name} (as analysed, {truth})"
 
-    def _arm_in_words(self, point: Point) -> str:
+    def arm_in_words(self, point: Point) -> str:
         return self.arm_name(point) if self.study.heading.arm_names else f"arm {point.arm}"
 
     def varying(self, points: Sequence[Point]) -> dict[str, list[str]]:

@@ -5,7 +5,7 @@ from seqdesign.monitoring.cohorts import cohort_in_words, method_of
 from seqdesign.monitoring.plan import MonitoringPlan, Step, plan_of
 from seqdesign.spec.scenario import Scenario
 from seqdesign.spec.study import Study
-from seqdesign.wording import listed, number, percent, upper
+from seqdesign.wording import listed, number, percent, rule_title, upper
 
 _INTERVALS = {"wald": "Wald’s", "score": "those of the score (log-rank) test", "exact": "exact"}
 _OVERSPENT = "Its true error is higher than the nominal one: see the cautions and findings."
@@ -111,7 +111,7 @@ def efficacy(study: Study, scenario: Scenario, overspent: bool = False) -> str:
         otherwise = "An arm that crosses no boundary is inconclusive."
     else:
         verdict = f"an arm {'goes on to Stage 2' if two_stages(scenario) else 'succeeds'}"
-        otherwise = "Otherwise it ends in non-efficacy."
+        otherwise = f"Otherwise it ends in {rule_title(rule, 'Non-efficacy').lower()}."
     sentences = [f"{upper(_when(scenario, step))}, {verdict} if {step.boundary.sentence()}."]
     if rule.min_ve is not None:
         sentences.append(f"The estimated VE must also be at least {percent(rule.min_ve)}.")
@@ -122,9 +122,11 @@ def efficacy(study: Study, scenario: Scenario, overspent: bool = False) -> str:
     sentences.append(otherwise)
     if n_comparisons > 1:
         sentences.append(
-            f"The rule’s figures here are each arm’s, after its error is divided among the "
-            f"{n_comparisons} active arms (Bonferroni)."
+            f"The {'main test' if rule.also else 'rule'}’s figures here are each arm’s, after its "
+            f"error is divided among the {n_comparisons} active arms (Bonferroni)."
         )
+        if any(criterion.ve is not None for criterion in rule.also):
+            sentences.append("The error of a further criterion is not divided.")
     if overspent:
         sentences.append(_OVERSPENT.replace("Its", "The rule’s"))
     return " ".join(sentences)

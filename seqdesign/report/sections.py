@@ -280,7 +280,7 @@ def ranking(data: Lookup) -> Section:
     stages = {1: ", Stage 1", 2: ", both stages"} if two_stages else {2: ""}
     against = [
         Column(
-            f"Beats arm {data.arm_name(Point(0, rival))}{through}",
+            f"Beats {data.arm_in_words(Point(0, rival))}{through}",
             f"head_to_head_stage{stage}",
             rival,
         )
