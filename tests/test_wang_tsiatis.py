@@ -37,7 +37,10 @@ def test_bonferroni_divides_its_error():
     ("efficacy", "words"),
     [
         ({"looks": {"times": [20, 40]}, "wang_tsiatis": 0}, "use spending"),
-        ({"looks": {"events": [20, 40]}, "wang_tsiatis": "pocok"}, "Did you mean pocock"),
+        (
+            {"looks": {"events": [20, 40]}, "wang_tsiatis": "pocok"},
+            "such as 0.25, or obrien_fleming or pocock",
+        ),
         ({"looks": {"events": [20, 40]}, "wang_tsiatis": 2}, "1"),
         ({"wang_tsiatis": 0}, "needs looks"),
     ],

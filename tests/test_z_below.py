@@ -81,7 +81,11 @@ def test_a_p_value_that_is_likely_the_efficacy_level_is_cautioned():
 
 @pytest.mark.parametrize(
     ("futility", "efficacy", "words"),
-    [({"z_below": 0}, None, "Add monitoring.efficacy"), ({"z_below": [None, 0]}, SPENT, "empty")],
+    [
+        ({"z_below": 0}, None, "Add monitoring.efficacy"),
+        ({"z_below": [None, 0]}, SPENT, "empty"),
+        ({"z_below": "5%"}, SPENT, "use p_above"),
+    ],
 )
 def test_a_bound_with_no_test_or_no_value_is_refused(futility, efficacy, words):
     plan = {"efficacy": efficacy, "non_efficacy": {"looks": {"events": [150, 300]}, **futility}}

@@ -54,7 +54,7 @@ def _span(weeks: float) -> str:
         if math.isclose(count := round(weeks / length), weeks / length):
             return f"{count} {unit}{'s' * (count != 1)}"
     if not weeks.is_integer() and math.isclose(days := round(7 * weeks), 7 * weeks):
-        return f"{days} day{'s' * (days != 1)}"
+        return "1 day" if days == 1 else f"{days} days"
     return f"{weeks:.4g} week{'s' * (weeks != 1)}"
 
 

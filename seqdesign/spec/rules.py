@@ -1,12 +1,13 @@
 """The rules by which an arm stops. Each has looks, and one kind of boundary."""
 
 import math
-from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar
+from collections.abc import Iterator
+from typing import Annotated, Any, ClassVar
 
-from pydantic import BeforeValidator, Field
+from pydantic import Field
 
 from seqdesign.spec import limits
+from seqdesign.spec.bound_values import Delta, PValues, Thresholds, ZValues
 from seqdesign.spec.boundaries import (
     BetaSpending,
     ConditionalPower,
@@ -20,51 +21,18 @@ from seqdesign.spec.looks import Looks
 from seqdesign.spec.model import Model
 from seqdesign.spec.respelled import Tested, one_sided
 from seqdesign.spec.values import (
-    AS_IT_IS,
     DISTINCT,
     NOT_EMPTY,
-    ONE_OR_EACH,
-    Confidence,
     CountOrZero,
     Efficacy,
     Level,
     Many,
     Name,
-    choice,
     number,
     whole,
 )
 
 ExactCount = Annotated[int, whole(1, limits.EXACT_EVENTS)]
-
-
-def _no_gaps(values: Any) -> Any:
-    if isinstance(values, list | tuple) and None in values:
-        raise ValueError("has an empty value. To have no test at a look, leave it out of looks.")
-    return values
-
-
-if TYPE_CHECKING:
-    Thresholds = Any  # a float, or a tuple of them
-    ZValues = Any
-    PValues = Any
-else:
-    Thresholds = Annotated[Many[Efficacy], NOT_EMPTY, ONE_OR_EACH, AS_IT_IS]
-    _EACH_LOOK = (NOT_EMPTY, ONE_OR_EACH, AS_IT_IS, BeforeValidator(_no_gaps))
-    ZValues = Annotated[Many[Annotated[float, number(-10, 10)]], *_EACH_LOOK]
-    PValues = Annotated[Many[Confidence], *_EACH_LOOK]
-
-
-def _classical_design(value: Any) -> Any:
-    if isinstance(value, bool | Mapping):
-        raise ValueError("must be Δ itself, such as 0.25, or obrien_fleming or pocock.")
-    if not (isinstance(value, str) and any(map(str.isalpha, value[:1]))):
-        return value
-    deltas = {"obrien_fleming": 0.0, "pocock": 0.5}
-    return deltas[choice(*deltas).func(value)]
-
-
-Delta = Annotated[float, number(-0.5, 1), BeforeValidator(_classical_design)]
 
 
 class Harm(Model):
@@ -127,6 +95,8 @@ class Rule(Tested):
                 values = values and getattr(values, part)
             if self.looks and isinstance(values, tuple) and len(values) not in (0, n_looks):
                 advice = f"needs one value for each of {n_looks} looks."
+                if n_looks == 1:
+                    advice = "needs one value, since there is one look."
                 yield clash(
                     key, values, advice if n_looks else "needs listed looks. Give one value."
                 )
