@@ -78,7 +78,9 @@ def test_three_to_one():
     assert printed(futility["cumulative"], 9) == [0.006760093, 0.027359634]
     assert printed(1 - success["crossed"].iloc[-1], 9) == 0.097411064
     assert printed(success["week"] * 12 / 52, 1) == [13, 18.1, 24]
-    found = [power(design("three_to_one", ve)) for ve in (0.5, 0.6, 0.7, 0.8)]
+    # The vignette holds those at risk in the planned ratio, as they are in a far larger trial.
+    larger = {"trial.control_size": 90_800, "trial.arm_size": 272_400}
+    found = [power(design("three_to_one", ve, larger)) for ve in (0.5, 0.6, 0.7, 0.8)]
     assert printed(found, 2) == [0.22, 0.55, 0.90, 1.00]
 
 
