@@ -61,8 +61,10 @@ class Verdict:
         seen["split"] = split[1] if split and sum(split) else math.nan
         if "at_most" in line:
             level = float(nominal_levels(self.comparison, Table.of(**line), np.array(look.events)))
-        own_z = seen["z"]
-        if found and (own_null := float(line.get("lower_above", null_ve))) != null_ve:
+        own_z, own_null = seen["z"], float(line.get("lower_above", null_ve))
+        if analysis.boundary.section == "also" and "lower_above" not in line:
+            own_z = math.nan  # the criterion has no test
+        elif found and own_null != null_ve:
             at_own = self.evidence.estimate(scope, analysis.method, look.week, level, own_null)
             own_z = at_own["z"] if at_own else math.nan
         return {
