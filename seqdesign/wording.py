@@ -52,7 +52,7 @@ def rule_title(efficacy: EfficacyRule | None, title: str) -> str:
 
 
 def weeks(time: float) -> str:
-    """In weeks; or else in months or in days, where only those are whole."""
+    """Show a time in weeks; or else in months or in days, where only those are whole."""
     for unit, count in (("week", time), ("month", time / MONTH), ("day", 7 * time)):
         if abs(count - round(count)) < 1e-6:
             return plural(round(count), unit)

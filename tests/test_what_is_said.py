@@ -263,5 +263,5 @@ def test_check_says_why_a_ratio_of_risks_is_not_the_ve_given_and_what_to_write(c
     """)
     printed = check(study)[0]
     assert "70% in 10 days" in printed
-    assert f"is VE {100 * (1 - (1 - 0.3**0.5) / 0.7):.1f}%. That is because trial.ve" in printed
-    assert f"VE 50%, write {1 - math.log(1 - 0.35) / math.log(0.3):.3f} there" in printed
+    assert f"is VE {100 * (1 - (1 - 0.3**0.5) / 0.7):.1f}%. The analysis compares" in printed
+    assert f"write {1 - math.log(1 - 0.35) / math.log(0.3):.3f} in trial.ve" in printed

@@ -102,7 +102,7 @@ class Audit:
 
     @cached_property
     def errors(self) -> dict[NullCase, Error | None]:
-        """Of each case in the scenarios worked through; None if the budget left it out."""
+        """The error of each case that is worked through; None if the budget left it out."""
         found, budget = {}, float(_BUDGET)
         for case, places in self._places_by_case.items():
             found[case] = case.calculated

@@ -23,6 +23,7 @@ from seqdesign.wording import percent, plural
 
 _POWERED, _HARDLY = 0.5, 0.25
 _NOISY = 2.5  # times the variance that the events imply
+_NOISY_TO_THE_LAST = 1.2  # with no min_at_risk, where an event among the last few weighs far more
 _ALONE = "though the main test alone would succeed in most trials"
 
 
@@ -77,13 +78,14 @@ def noisy_futility(course: ExpectedCourse) -> Iterator[Note]:
         return
     models = SplitModels(course, step.analyses[0], looks.weeks)
     factors = np.array([models.at(week).variance_factor for week in looks.weeks])
-    if len(noisy := np.flatnonzero((factors > _NOISY) & (looks.reached > 0.5))):
+    limit = _NOISY if course.monitoring.min_at_risk else _NOISY_TO_THE_LAST
+    if len(noisy := np.flatnonzero((factors > limit) & (looks.reached > 0.5))):
         cure = "Raise monitoring.min_at_risk"
         if not course.monitoring.min_at_risk:
             cure = "Set monitoring.min_at_risk to a quarter of an arm or so"
         text = (
             f"at look {noisy[0] + 1}, the cumulative incidence rests on the few who have been "
-            "followed longest. It is far less precise than its events imply, so good arms are "
+            "followed longest. It is less precise than its events imply, so good arms are "
             f"stopped by chance more often. {cure}, or use estimand: cox."
         )
         yield Note("monitoring.non_efficacy", text, "noisy", factors.max())

@@ -173,8 +173,8 @@ def _cause_in_the_approximation(case: NullCase, analysis: Analysis, enough: floa
         )
     return Cause(
         "test",
-        "The audit cannot tell why. Try another estimand or test, or lower alpha until the error "
-        "is the one that is meant.",
+        "A large-sample test only approximates its level, and the audit finds no other cause. "
+        "Lower alpha until the error is the one that is meant, or try another estimand or test.",
     )
 
 

@@ -21,7 +21,7 @@ _FEW_EVENTS = 20
 
 
 def of_scenario(course: ExpectedCourse) -> Iterator[Note]:
-    """At the scenario's own VE: an event target that is often needed, and mostly missed."""
+    """Warn of an event target that is often needed, and mostly missed, at the scenario's VE."""
     looks = course.comparison.efficacy.looks
     if not (looks and looks.counts) or looks.whichever == "first":
         return
@@ -65,7 +65,7 @@ def _stops_sooner(course: ExpectedCourse) -> float:
 
 
 def of_design(safe: ExpectedCourse) -> Iterator[Note]:
-    """With no effect in any arm, which gives the most events that a useful product could."""
+    """Warn with no effect in any arm, which gives the most events that a useful product could."""
     yield from _visits(safe)
     yield from _counted_elsewhere(safe)
     if safe.trial.visits and safe.expected.undiagnosed(safe.horizon) > 0.99:

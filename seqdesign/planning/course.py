@@ -168,7 +168,7 @@ class ExpectedCourse:
 
     @cached_property
     def looks(self) -> dict[str, ExpectedLooks]:
-        """Of each rule that is applied at looks. A single test counts as a look."""
+        """The looks of each rule that has any. A single test counts as a look."""
         rules = [name for name in self.monitoring.rules if self.plan.steps_of(name)]
         return {name: self._looks_of(name) for name in rules}
 

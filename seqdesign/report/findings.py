@@ -1,5 +1,6 @@
 """The main findings of a monitored study, in a few sentences."""
 
+import math
 from collections.abc import Iterator, Sequence
 
 from seqdesign.naming import EFFECT_KEYS
@@ -41,6 +42,8 @@ def _aim(data: Lookup) -> Iterator[str]:
     compared = f"{'each' if study.has_several_arms else 'the'} {study.noun} arm with the control"
     if names := study.heading.arm_names:
         compared = f"{listed(names[1:])} with {names[0]}"
+    if study.has_several_arms and all(s.monitoring.pooled for s in study.scenarios):
+        compared = f"the pooled {study.noun} arms, which share one outcome, with the control"
     claims = list(dict.fromkeys(map(claim_of, rules)))
     text = f"The trial compares {compared}, and succeeds by showing that "
     text += listed(claims, "or") if len(claims) <= 2 else "it beats the null value"
@@ -74,6 +77,12 @@ def _ends(data: Lookup, points: Sequence[Point], column: Column) -> list[Point]:
     return [ordered[0], ordered[-1]]
 
 
+def _is_clearly_lower(data: Lookup, column: Column, point: Point, other: Point) -> bool:
+    """Tell whether a chance is below another by more than two Monte Carlo standard errors."""
+    errors = ((data.get(each, column) or {})["mc_se"] for each in (point, other))
+    return data.estimate(other, column) - data.estimate(point, column) > 2 * math.hypot(*errors)
+
+
 def _success(
     data: Lookup, central: Point, every: Sequence[Point], plainest: Sequence[Point]
 ) -> Iterator[str]:
@@ -92,14 +101,15 @@ def _success(
     worst, best = _ends(data, effective, column)
     alike = [point for point in effective if data.given_ve(point) == data.given_ve(lead)]
     other_keys = [key for key in data.varying(alike) if key not in EFFECT_KEYS]
-    if other_keys and (lowest := _ends(data, alike, column)[0]) not in (lead, worst):
+    lowest = _ends(data, alike, column)[0]
+    if other_keys and lowest != worst and _is_clearly_lower(data, column, lowest, lead):
         sentences.append(f"With the same VE it falls to {_at(data, [lowest], column)}.")
     among = "Of the scenarios with a true effect beyond the null value"
-    if worst != lead:
+    if data.estimate(worst, column) < data.estimate(lead, column):
         sentences.append(f"{among}, the worst has {_at(data, [worst], column)}.")
-    elif len(effective) > 1:
+    elif data.estimate(best, column) > data.estimate(lead, column):
         sentences.append(f"{among}, that is the worst.")
-    if best not in (lead, worst):
+    if data.estimate(best, column) > data.estimate(lead, column):
         sentences.append(f"The best has {_at(data, [best], column)}.")
     yield " ".join(sentences)
 

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from seqdesign.audit import overspending
+from seqdesign.inference.estimands import ESTIMANDS
 from seqdesign.monitoring.cohorts import cohort_in_words
 from seqdesign.naming import scenario_name
 from seqdesign.planning.chances import reliable_chances
@@ -25,10 +26,10 @@ from seqdesign.report.boundary_grids import (
 )
 from seqdesign.report.content import Grid
 from seqdesign.report.design_text import CONSTANT, topics
-from seqdesign.report.lookup import WORTH_SAYING
+from seqdesign.report.lookup import NOTICEABLE, WORTH_SAYING
 from seqdesign.report.text import printable, to_text
 from seqdesign.spec.study import Study
-from seqdesign.wording import NOTHING, chance, number, percent, plural, rate_of
+from seqdesign.wording import NOTHING, chance, listed, number, percent, plural, rate_of
 
 _MOST_LOOKS = 10
 _SURE = 0.995  # a look that is reached so often needs no word on it
@@ -170,17 +171,36 @@ def _why_not_as_given(course: ExpectedCourse) -> str:
     given, rule = course.trial.ve[0], course.monitoring.efficacy
     if len(course.arms) > 1 or not abs(course.estimand - given) > WORTH_SAYING:
         return ""
-    if abs(course.true_ve("cox") - given) > WORTH_SAYING:
-        return (
-            f" It is not the {rate_of(rule, given).removeprefix('a ')} given, since the effect "
-            "differs over time, or among the strata or the kinds of case."
+    key, on_hazards = "trial.ratio" if course.trial.ratio else "trial.ve", course.true_ve("cox")
+    text = ""
+    if abs(on_hazards - given) > NOTICEABLE:
+        text += (
+            f" With {_what_changes_the_effect(course)}, the effect on the hazard of the analysed "
+            f"cases is {rate_of(rule, on_hazards, 1)}."
         )
-    key = "trial.ratio" if course.trial.ratio else "trial.ve"
-    text = f" That is because {key} acts on the hazard, and the analysis compares risks."
-    if wanted := ArmDesign.of(course.scenario).at_null(course.analysed, given):
+    if abs(course.estimand - on_hazards) <= NOTICEABLE:
+        return text
+    if ESTIMANDS[course.monitoring.main_estimand].is_cumulative:
+        text += f" The analysis compares risks, while {key} acts on the hazard."
+    wanted = ArmDesign.of(course.scenario).at_null(course.analysed, given)
+    if wanted and wanted.trial.ve[0] != given:
         value = 1 - wanted.trial.ve[0] if course.trial.ratio else wanted.trial.ve[0]
-        text += f" For a true estimand of {rate_of(rule, given)}, write {value:.3f} there."
+        text += (
+            f" Only if {rate_of(rule, given)} was meant to be the true estimand, write "
+            f"{value:.3f} in {key} instead."
+        )
     return text
+
+
+def _what_changes_the_effect(course: ExpectedCourse) -> str:
+    trial, causes = course.trial, []
+    if any(profile.kind != "constant" for profile in trial.ve_profiles):
+        causes.append("VE changing over follow-up")
+    if trial.strata:
+        causes.append("the strata")
+    if trial.case_kinds:
+        causes.append("the kinds of case")
+    return listed(causes) if causes else "so high an incidence"
 
 
 def _errors(study: Study, index: int, course: ExpectedCourse) -> Iterator[str]:

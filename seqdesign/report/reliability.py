@@ -92,7 +92,9 @@ def _how_to_reach_the_null(data: Lookup, point: Point) -> str:
         return "To see it, add a scenario in which the analysed cases’ own VE is at that value."
     key = effect_key(data.study)
     value = round(ve if key == "trial.ve" else 1 - ve, 3) + 0.0
-    return f"To see it, add {key}: {value:g} to the grid."
+    each_arm = [f"{value:g}"] * len(course.trial.ve)
+    written_as = f"[{', '.join(each_arm)}]" if each_arm[1:] else each_arm[0]
+    return f"To see it, add {key}: {written_as} to the grid."
 
 
 def overspent(data: Lookup) -> set[tuple[str, int]]:
