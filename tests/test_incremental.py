@@ -81,7 +81,8 @@ def test_more_trials_run_only_new_shards_and_dropped_results_leave_no_file_behin
     ("module", "jobs"),
     [
         ("simulation/draws.py", {"simulate": 2, **AFTER_SIMULATING, **REPORTING}),
-        ("monitoring/rules.py", AFTER_SIMULATING | REPORTING),
+        ("monitoring/engine.py", AFTER_SIMULATING | REPORTING),
+        ("monitoring/boundaries/wang_tsiatis.py", AFTER_SIMULATING | REPORTING),
         ("characteristics/ranking.py", {"rank": 1, **REPORTING}),
         ("report/drawing.py", {"figures": 1, "report": 1}),
     ],

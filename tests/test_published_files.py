@@ -106,6 +106,7 @@ def test_the_probabilities_foreseen_are_those_that_a_run_reports(finished):
         pd.read_csv(finished / f"results/small/tables/{name}.csv", dtype=str, na_filter=False)
         for name in ("characteristics", "distributions")
     )
+    means = means[means["measure"] != "median_estimate"]  # which is no probability
     reported = {*map(tuple, means[labels].values)} - {*map(tuple, spreads[labels].values)}
     foreseen = {
         (str(index), *label)

@@ -133,7 +133,8 @@ def test_degenerate_designs_reach_the_report_with_every_trial(tmp_path):
     done = command(tmp_path, "run", "study.yaml")
     assert done.status == 0, done.output
     results = seqdesign.open_results(tmp_path / "results/small")
-    assert (results.characteristics()["n_trials"] == 12).all()
+    # A trial with no events has no estimate to take the median of.
+    assert (results.characteristics().query("measure != 'median_estimate'")["n_trials"] == 12).all()
     assert results.characteristics().query("measure == 'inconclusive'")["estimate"].eq(1).all()
     assert results.read("looks", 0).empty
     assert results.read("ranking", 0).empty

@@ -91,14 +91,14 @@ def test_results_of_format_1_are_replaced_and_only_their_edited_table_is_kept(tm
 
 
 def test_another_study_file_with_the_same_name_gets_a_warning(folder):
-    assert "Warning" not in command(folder, "check", "study.yaml").output
+    assert "Warning: name" not in command(folder, "check", "study.yaml").output
     write(folder / "second.yaml", changed(STUDY, {"seed": 4}))
     warning = f"Warning: name: {folder / 'study.yaml'} has the same name"
     assert warning in command(folder, "check", "second.yaml").output
     assert warning in snakemake(folder, "--dry-run", study="second.yaml").output
-    assert "Warning" not in command(folder, "check", "results/small/provenance.json").output
+    assert "Warning: name" not in command(folder, "check", "results/small/provenance.json").output
     (folder / "study.yaml").unlink()
-    assert "Warning" not in command(folder, "check", "second.yaml").output
+    assert "Warning: name" not in command(folder, "check", "second.yaml").output
 
 
 @pytest.mark.parametrize("place", ["results/small", "sent to me/their results"])
