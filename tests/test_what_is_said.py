@@ -265,3 +265,27 @@ def test_check_says_why_a_ratio_of_risks_is_not_the_ve_given_and_what_to_write(c
     assert "70% in 10 days" in printed
     assert f"is VE {100 * (1 - (1 - 0.3**0.5) / 0.7):.1f}%. The analysis compares" in printed
     assert f"write {1 - math.log(1 - 0.35) / math.log(0.3):.3f} in trial.ve" in printed
+
+
+def test_a_look_on_a_risk_in_one_round_of_visits_or_the_next_is_not_taken_for_complete():
+    """The look's mean date lies between two rounds, when no risk set is thin."""
+    study = yaml.safe_load("""
+    trial: {control_size: 2000, arm_size: 2000, ve: 0, incidence: {risk: 4.8%, in: 78},
+            enrollment: {duration: 4}, follow_up: 78, visits: {from: 0, to: 78, every: 13}}
+    monitoring: {estimand: risk, efficacy: {looks: {events: [37, 119]}, wang_tsiatis: pocock}}
+    """)
+    [caution] = [text for text in cautions(study) if "wrongly declared" in text]
+    assert "rests on the few who have been followed longest" in caution
+    assert within_errors(share(only(study), "Eff", 2000), quoted(caution), 2000)
+
+
+def test_control_events_that_come_fast_say_nothing_of_those_in_the_arm():
+    """Only the trials that are ahead in the control hold the third look."""
+    looks = {"control_events": [40, 80, 100]}
+    plan = {"efficacy": {"looks": looks, "spending": {"kind": "pocock"}}}
+    trial = {"control_size": 1000, "arm_size": 4000, "ve": 0, "incidence": {"risk": 0.07, "in": 52}}
+    trial |= {"enrollment": {"duration": 8}, "follow_up": 52}
+    design = only({"trial": trial, "monitoring": plan | {"estimand": "cox"}})
+    held = monitored(design, 1000)[1].looks().query("look == 3")
+    expected = seqdesign.boundaries(design)["events"].iloc[-1]
+    assert expected == pytest.approx(held.eval("control_events + arm_events").mean(), rel=0.05)

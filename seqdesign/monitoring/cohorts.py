@@ -39,3 +39,22 @@ def cohort_in_words(monitoring: Monitoring, name: str) -> str:
     if found.missed_dose is None:
         return events
     return f"{events} in the per-protocol cohort with {percent(found.missed_dose)} missed doses"
+
+
+def shared_events(first: EventSet, second: EventSet) -> EventSet | None:
+    """Give the events that are in both sets, or None if no event can be."""
+    cohorts = (first.cohort, second.cohort)
+    missed = [cohort.missed_dose for cohort in cohorts if cohort.missed_dose is not None]
+    both: dict[str, object] = {
+        "lag": max(cohort.lag for cohort in cohorts),
+        "missed_dose": max(missed, default=None),
+    }
+    for key in ("stratum", "kind"):
+        own, other = (getattr(cohort, key) for cohort in cohorts)
+        both[key] = tuple(name for name in own if name in other) if own and other else own or other
+        if own and not both[key]:
+            return None
+    horizon, control_only = min(first.horizon, second.horizon), first.control_only
+    return EventSet(
+        first.cohort.model_copy(update=both), horizon, control_only or second.control_only
+    )

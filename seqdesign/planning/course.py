@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import bdtrc
 
 from seqdesign.inference.estimands import ESTIMANDS
-from seqdesign.monitoring.cohorts import EventSet
+from seqdesign.monitoring.cohorts import EventSet, shared_events
 from seqdesign.monitoring.looks_taken import LooksTaken
 from seqdesign.monitoring.plan import Analysis, LookCalendar, MonitoringPlan, Step, plan_of
 from seqdesign.monitoring.schedules import GivenLooks
@@ -264,11 +264,16 @@ class ExpectedCourse:
         def mean(values: Array) -> Array:
             return values.mean(axis=0, where=held)
 
-        expected = mean(self.means.curve(wanted).count_by(times))
-        # The paths that hold a look are ahead of, or behind, what is expected by its date.
-        called = mean(self.timeline.count_by(calling, times))
-        lead = called / np.maximum(mean(self.means.curve(calling).count_by(times)), 1e-300)
-        return np.maximum.accumulate(np.round(expected * lead)).astype(int)
+        def expected(counted: EventSet) -> Array:
+            return mean(self.means.curve(counted).count_by(times))
+
+        # The paths that hold a look are ahead of, or behind, what is expected by its date. So are
+        # the wanted events, as far as they are among those that call it.
+        lead = mean(self.timeline.count_by(calling, times)) / np.maximum(expected(calling), 1e-300)
+        counts = expected(wanted)
+        if shared := shared_events(wanted, calling):
+            counts = counts + (lead - 1) * expected(shared)
+        return np.maximum.accumulate(np.round(counts)).astype(int)
 
     def are_same_events(self, first: EventSet, second: EventSet) -> bool:
         """Tell whether two sets differ at most in a horizon that follow-up never passes."""

@@ -9,6 +9,7 @@ from seqdesign.inference.estimands.base import split_variance
 from seqdesign.monitoring.plan import Analysis
 from seqdesign.planning.course import ExpectedCourse
 from seqdesign.planning.expected_timeline import window_of
+from seqdesign.risk_table import TINY, ExpectedRiskTable
 from seqdesign.table import Array
 
 _MOST_NODES = 5
@@ -61,7 +62,16 @@ def split_model(course: ExpectedCourse, analysis: Analysis, week: float) -> Spli
     spread_error = abs(math.log(variance_factor)) / 2 + expected.tied_share / 2
     if not kind.follows_split(expected):
         spread_error = math.inf
+    # A mean date may lie between two rounds of visits, though every look falls within one of them.
+    if kind.is_cumulative and _visits_with_events(expected) < _visits_with_events(
+        course.risk_table(counted, math.inf)
+    ):
+        spread_error = math.inf
     return SplitModel(imbalance, _noise(course, analysis, week), variance_factor, spread_error)
+
+
+def _visits_with_events(expected: ExpectedRiskTable) -> int:
+    return int(np.sum(expected.events.sum(axis=(0, 1)) > TINY)) if expected.is_tied else 0
 
 
 def depletion(events: Array, at_risk: Array) -> float:
