@@ -74,6 +74,14 @@ class ArmDesign:
                 continue
         return None
 
+    def ve_that_gives(self, cohort: str, ve: float) -> float | None:
+        """Find the ``trial.ve`` at which the true VE in a cohort is ``ve``, with all else kept."""
+        try:
+            course = self._solve(_set_trial_ve, lambda each: each.true_ve(cohort=cohort), 1 - ve)
+        except StudyError:
+            return None
+        return course.trial.ve[0] if course else None
+
     def _solve(self, move: Move, true_ve: TrueVe, null: float) -> ExpectedCourse | None:
         """Find by the secant method the move that makes the true ratio ``null``."""
         ratio, before = null, None

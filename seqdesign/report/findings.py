@@ -109,7 +109,7 @@ def _success(
         sentences.append(f"{among}, the worst has {_at(data, [worst], column)}.")
     elif data.estimate(best, column) > data.estimate(lead, column):
         sentences.append(f"{among}, that is the worst.")
-    if data.estimate(best, column) > data.estimate(lead, column):
+    if _is_clearly_lower(data, column, lead, best):
         sentences.append(f"The best has {_at(data, [best], column)}.")
     yield " ".join(sentences)
 

@@ -182,15 +182,17 @@ class Lookup:
 
         A scenario with a long name is named in full once, and from then on by its number.
         """
+        effect_first = sorted(self.keys, key=lambda key: key not in EFFECT_KEYS)
         first, *rest = (
-            setting_in_words(self.study, key, self.value(point.scenario, key)) for key in self.keys
+            setting_in_words(self.study, key, self.value(point.scenario, key))
+            for key in effect_first
         )
         name = f"{first} with {listed(rest)}" if rest else first
         if len(self.keys) >= _MANY_KEYS:
             is_new = point.scenario not in self._mentioned
             name = f"scenario {point.scenario}{f' ({name})' if is_new else ''}"
             self._mentioned.add(point.scenario)
-        if self.names_arm(point):
+        if self.names_arm(point) and not self.study.scenarios[point.scenario].monitoring.pooled:
             name += f", for {self.arm_in_words(point)}"
         if not (point.arm.isdigit() and self.differs(point, by)):
             return name

@@ -178,13 +178,11 @@ def _why_not_as_given(course: ExpectedCourse) -> str:
             f" With {_what_changes_the_effect(course)}, the effect on the hazard of the analysed "
             f"cases is {rate_of(rule, on_hazards, 1)}."
         )
-    if abs(course.estimand - on_hazards) <= NOTICEABLE:
-        return text
-    if ESTIMANDS[course.monitoring.main_estimand].is_cumulative:
+    is_on_risks = ESTIMANDS[course.monitoring.main_estimand].is_cumulative
+    if is_on_risks and abs(course.estimand - on_hazards) > NOTICEABLE:
         text += f" The analysis compares risks, while {key} acts on the hazard."
-    wanted = ArmDesign.of(course.scenario).at_null(course.analysed, given)
-    if wanted and wanted.trial.ve[0] != given:
-        value = 1 - wanted.trial.ve[0] if course.trial.ratio else wanted.trial.ve[0]
+    if (ve := ArmDesign.of(course.scenario).ve_that_gives(course.analysed, given)) is not None:
+        value = 1 - ve if course.trial.ratio else ve
         text += (
             f" Only if {rate_of(rule, given)} was meant to be the true estimand, write "
             f"{value:.3f} in {key} instead."

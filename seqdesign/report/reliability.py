@@ -85,10 +85,10 @@ def _false_efficacy(data: Lookup, points: list[Point]) -> Iterator[str]:
 def _how_to_reach_the_null(data: Lookup, point: Point) -> str:
     course = data.course(point)
     written = ArmDesign.of(course.scenario, int(point.arm))
-    if (null := written.at_null(course.analysed, course.comparison.efficacy.ve)) is None:
-        return ""
-    ve = null.trial.ve[0]
-    if (written.trial | {"ve": 0}) != (ArmDesign.of(null.scenario).trial | {"ve": 0}):
+    null_ve = course.comparison.efficacy.ve
+    if (ve := written.ve_that_gives(course.analysed, null_ve)) is None:
+        if written.at_null(course.analysed, null_ve) is None:
+            return ""
         return "To see it, add a scenario in which the analysed cases’ own VE is at that value."
     key = effect_key(data.study)
     value = round(ve if key == "trial.ve" else 1 - ve, 3) + 0.0
@@ -148,7 +148,9 @@ def _missed(data: Lookup) -> Iterator[str]:
 
 
 def _thin(data: Lookup) -> Iterator[str]:
-    rows = [row for point in data.points([_THIN]) if (row := data.get(point, _THIN))]
+    # Pooled arms share one decision.
+    decided = [p for p in data.points([_THIN]) if int(p.arm) == data.course(p).arms[0]]
+    rows = [row for point in decided if (row := data.get(point, _THIN))]
     count = round(sum(row["estimate"] * row["n_trials"] for row in rows))
     if count:
         worst = max(data.points([_THIN]), key=lambda point: data.estimate(point, _THIN))
