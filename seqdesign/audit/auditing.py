@@ -225,7 +225,7 @@ def _weight(version: tuple[Note, list[Place]]) -> float:
 
 def _is_too_close_to_call(case: NullCase, error: Error) -> bool:
     """Tell whether an error that gets no caution could well be half as high again as stated."""
-    is_cautioned = error.chance > max(TOLERATED * case.stated, case.stated + 2 * error.mc_se)
+    is_cautioned = overspending.may_pass(error, case.stated, TOLERATED * case.stated)
     return not is_cautioned and error.chance + 2 * error.mc_se > 1.5 * case.stated
 
 

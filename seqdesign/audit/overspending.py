@@ -59,7 +59,12 @@ def _exceeds(case: NullCase, error: Error, drawn: float) -> bool:
     """``drawn`` is what the boundary would spend if its test were as good as its level."""
     is_sure = error.method == "exact" or drawn > _AS_DRAWN * case.stated
     limit = case.stated * (_ROUNDING if is_sure else TOLERATED)
-    return error.method != "bound" and error.chance > max(limit, case.stated + 2 * error.mc_se)
+    return error.method != "bound" and may_pass(error, case.stated, limit)
+
+
+def may_pass(error: Error, stated: float, limit: float) -> bool:
+    """Tell whether an error is clearly above the stated one, and not clearly within the limit."""
+    return error.chance - 2 * error.mc_se > stated and error.chance + 2 * error.mc_se > limit
 
 
 def _note(case: NullCase, error: Error, what: str, cause: Cause) -> Note:
@@ -215,8 +220,7 @@ def _false_harm(case: FalseHarm, error: Error) -> Iterator[Note]:
     course, drawn = case.course, case.as_drawn()
     rule = course.monitoring.harm
     assert rule
-    limit = max(_ROUNDING * case.stated, case.stated + 2 * error.mc_se)
-    if error.method == "bound" or error.chance <= limit:
+    if error.method == "bound" or not may_pass(error, case.stated, _ROUNDING * case.stated):
         return
     if drawn - case.stated <= _EXPLAINS * (error.chance - case.stated):
         early = course.means.curve(course.event_set(rule.counted_in))
