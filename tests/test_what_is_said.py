@@ -289,3 +289,12 @@ def test_control_events_that_come_fast_say_nothing_of_those_in_the_arm():
     held = monitored(design, 1000)[1].looks().query("look == 3")
     expected = seqdesign.boundaries(design)["events"].iloc[-1]
     assert expected == pytest.approx(held.eval("control_events + arm_events").mean(), rel=0.05)
+
+
+def test_a_running_look_among_the_last_few_events_has_no_calculated_chance_of_being_held():
+    trial = {"control_size": 300, "arm_size": 300, "ve": 0, "incidence": 0.2, "follow_up": 52}
+    futility = {"looks": {"start": 20, "every_weeks": 4}, "upper_ve": 0.5}
+    study = {"trial": trial | {"enrollment": {"duration": 52}}}
+    reached = seqdesign.boundaries(only(study, monitoring={"non_efficacy": futility}))["reached"]
+    assert reached.iloc[0] == 1
+    assert math.isnan(reached.iloc[-1])

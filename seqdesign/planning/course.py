@@ -25,6 +25,7 @@ _MOST_RUNNING = 200  # of the looks that run on from a start, later ones are lef
 _MOST_CELLS = 2_000_000  # paths times events, where the looks run on
 _SELDOM = 0.1  # a dated look that so few trials hold is left out
 _RARE = 0.25  # of the participants; with more events their number is not binomial enough
+_STILL_TO_COME = 6  # expected events, of which at least one then all but surely comes
 _SKEWED = 0.035  # a date whose mean and median differ by more has no one expected value
 
 
@@ -225,10 +226,10 @@ class ExpectedCourse:
         if isinstance(schedule, GivenLooks) and schedule.looks.counts and not schedule.looks.times:
             on_average = self.means.curve(schedule.calling).time_of(progress)
         reached = on_time.mean(axis=0)
-        is_close = self._reached_is_close(step, reached)
+        is_close = self._reached_is_close(step, times, reached)
         return Table(date_summary(times, on_average), reached=reached, is_close=is_close, **counts)
 
-    def _reached_is_close(self, step: Step, reached: Array) -> Array:
+    def _reached_is_close(self, step: Step, times: Array, reached: Array) -> Array:
         """The paths have a binomial number of events, and all end their follow-up at one time."""
         if not isinstance(schedule := step.schedule, GivenLooks):
             return np.ones(len(reached), bool)
@@ -236,6 +237,9 @@ class ExpectedCourse:
         is_rare = self.means.curve(counted).counts[-1] <= _RARE * self.means.participants(counted)
         by_count = is_rare and not (looks.every_weeks or isinstance(looks.start, StartRule))
         is_close = by_count | (np.minimum(reached, 1 - reached) < 0.004)
+        if looks.every_weeks:  # these go on to the last event, whose date the paths do not follow
+            curve, latest = self.means.curve(counted), np.where(np.isfinite(times), times, 0).max(0)
+            is_close &= curve.counts[-1] - curve.count_by(latest) >= _STILL_TO_COME
         # The last entry, and so the end, comes early or late by about so much.
         spread = self.trial.enrollment.duration / math.sqrt(sum(self.trial.sizes))
         end = self.means.end(counted.horizon)
