@@ -111,6 +111,10 @@ class MonitoringPlan:
     def monitoring(self) -> Monitoring:
         return self.comparison.monitoring
 
+    def criterion_analysis(self, position: int) -> Analysis:
+        """Give the analysis of one of the criteria under ``also``, which come last in the step."""
+        return self.step_of("efficacy").analyses[position - len(self.comparison.efficacy.also)]
+
     def steps_of(self, rule: str) -> list[Step]:
         """List a rule's steps. High efficacy has two where it also looks in Stage 2."""
         return [step for step in self.steps if step.rule == rule]

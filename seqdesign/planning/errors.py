@@ -238,8 +238,7 @@ class FalseCriterion(NullCase):
 
     @property
     def analysis(self) -> Analysis:
-        n_criteria = len(self.course.comparison.efficacy.also)
-        return self.course.plan.step_of("efficacy").analyses[self.position - n_criteria]
+        return self.course.plan.criterion_analysis(self.position)
 
     def as_drawn(self) -> float:
         """Calculate its chance of being met at some look, if its test is as good as its level."""

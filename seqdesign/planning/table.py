@@ -84,8 +84,7 @@ def criterion_tables(course: ExpectedCourse) -> dict[int, Table]:
         if not criterion.spending:
             continue
         looks = course.looks["efficacy"]
-        analysis = course.plan.step_of("efficacy").analyses[place - 1 - len(criteria)]
-        events, line = course.further_line(analysis)
+        events, line = course.further_line(course.plan.criterion_analysis(place - 1))
         columns: dict[str, Any] = {
             "rule": f"also_{place}",
             "look": np.arange(1, len(events) + 1),
