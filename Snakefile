@@ -6,6 +6,7 @@ There is no `configfile:` directive, because Snakemake would merge a user's stud
 
 from seqdesign.pipeline.interim import InterimRun
 from seqdesign.pipeline.run import Run
+from seqdesign.pipeline.signals import handle_sigterm_in_a_thread
 
 RUN = Run(workflow, config)
 INTERIM = InterimRun(workflow, config)
@@ -28,6 +29,10 @@ include: "workflow/rules/analyses.smk"
 include: "workflow/rules/adaptive.smk"
 include: "workflow/rules/report.smk"
 include: "workflow/rules/interim.smk"
+
+
+onstart:
+    handle_sigterm_in_a_thread()
 
 
 onsuccess:

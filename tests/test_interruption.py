@@ -7,7 +7,7 @@ import signal
 import time
 
 import pytest
-from builders import write
+from builders import ROOT, write
 from running import (
     EDITED,
     STUDY,
@@ -83,3 +83,32 @@ def test_the_lock_of_a_run_on_another_host_is_not_cleared(folder):
     assert snakemake(folder, "--unlock").status == 0
     assert snakemake(folder, "--until", "monitor").jobs["monitor"] >= 1
     assert not list(folder.glob("results/cache/.host.*"))
+
+
+SIGNAL_UNDER_LOCK = """\
+import signal
+from snakemake.scheduling.job_scheduler import JobScheduler
+
+record_jobs = JobScheduler._finish_jobs
+
+def record_jobs_and_signal(scheduler):
+    record_jobs(scheduler)
+    if scheduler.finished_jobs == 1:
+        signal.raise_signal(signal.SIGTERM)
+
+JobScheduler._finish_jobs = record_jobs_and_signal
+
+include: {snakefile!r}
+"""
+
+
+def test_a_run_ends_on_a_sigterm_that_comes_while_a_job_is_recorded(tmp_path):
+    write(tmp_path / "study.yaml", STUDY)
+    (tmp_path / "Snakefile").write_text(SIGNAL_UNDER_LOCK.format(snakefile=str(ROOT / "Snakefile")))
+    process = start(tmp_path, snakemake_command("all", project=tmp_path))
+    try:
+        output, _ = process.communicate(timeout=120)
+    finally:
+        process.kill()
+    assert "Will exit after finishing currently running jobs" in output
+    assert process.returncode != 0
