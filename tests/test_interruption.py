@@ -105,7 +105,8 @@ include: {snakefile!r}
 def test_a_run_ends_on_a_sigterm_that_comes_while_a_job_is_recorded(tmp_path):
     write(tmp_path / "study.yaml", STUDY)
     (tmp_path / "Snakefile").write_text(SIGNAL_UNDER_LOCK.format(snakefile=str(ROOT / "Snakefile")))
-    process = start(tmp_path, snakemake_command("all", project=tmp_path))
+    options = "--workflow-profile", ROOT / "profiles" / "default", "all"
+    process = start(tmp_path, snakemake_command(*options, project=tmp_path))
     try:
         output, _ = process.communicate(timeout=120)
     finally:
