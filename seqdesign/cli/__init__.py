@@ -1,6 +1,7 @@
 """The ``seqdesign`` command. Each subcommand imports what it needs only when it runs."""
 
 import argparse
+import atexit
 import gc
 import os
 import sys
@@ -25,7 +26,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     options = parser.parse_args(given)
     if options.command == "run":
         workers.start_early()
-        gc.set_threshold(100_000)  # importing takes much of the time, and makes no garbage
+    gc.set_threshold(100_000)  # importing takes much of the time, and makes no garbage
+    atexit.register(gc.freeze)  # or Python would search all of that for garbage as it exits
     try:
         return import_module(f"seqdesign.cli.{options.command}").main(options)
     except StudyError as error:
