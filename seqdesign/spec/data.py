@@ -4,8 +4,9 @@ import re
 from collections.abc import Callable, Iterator, Mapping
 from datetime import date, datetime, time
 from typing import Annotated, Any, Literal, Self
+from zoneinfo import ZoneInfo
 
-from pydantic import BeforeValidator, Field, PlainSerializer, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, model_validator
 
 from seqdesign.spec import limits
 from seqdesign.spec.dates import ORDERS, readings
@@ -15,6 +16,7 @@ from seqdesign.spec.monitoring import RULES, Switch
 from seqdesign.spec.numerals import TIMES, bare, quantity
 from seqdesign.spec.values import (
     DISTINCT,
+    INCREASING,
     NOT_EMPTY,
     Count,
     CountOrZero,
@@ -30,6 +32,7 @@ from seqdesign.spec.values import (
 )
 
 UNITS = ("days", "weeks", "months", "years")
+DECISIONS = ("continue", "efficacy", "high_efficacy", "non_efficacy", "harm", "inconclusive")
 
 
 def _moment(value: Any) -> datetime | float:
@@ -62,7 +65,17 @@ def _date_format(value: Any) -> str:
 
 
 def _label(value: Any) -> Any:
+    if value is None:
+        return ""
     return str(value).lower() if isinstance(value, bool) else value
+
+
+def _time_zone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        raise ValueError("is not a time zone. Write one such as Europe/Berlin or UTC.") from None
+    return name
 
 
 Moment = Annotated[datetime | float, BeforeValidator(_moment), PlainSerializer(written)]
@@ -74,6 +87,9 @@ class Columns(Model):
     participant: Text | None = Field(None, description="By default `participant` or `USUBJID`.")
     arm: Text | None = Field(None, description="By default `arm`, `TRTP` or `TRT01P`.")
     entry: Text | None = Field(None, description="By default `entry` or `STARTDT`.")
+    origin: Text | None = Field(
+        None, description="Each person's start of surveillance, from which the cohorts' lags run."
+    )
     exit: Text | None = Field(
         None, description="The event, or else the last contact. By default `exit` or `ADT`."
     )
@@ -100,15 +116,28 @@ class Totals(Model):
     )
 
 
+class Estimate(Model):
+    ve: Annotated[float, number(high=1, strict=True)] = Field(description="The estimate.")
+    se_log_ratio: Annotated[float, number(0, 100, strict=True)] = Field(
+        description="The standard error of log(1 − VE), such as that of a Cox coefficient."
+    )
+    events: Count = Field(description="The cases behind it, in the arm and the control.")
+
+
 class EarlierLook(Model):
     date: Moment = Field(description="Its cutoff.")
     events: CountOrZero = Field(description="The events counted then, in the arm and the control.")
     control_events: CountOrZero | None = Field(
-        None, description="The control's part of them, if the plan counts those."
+        None, description="The control's part of them. A plan that counts those needs it."
     )
     arm: Label | None = Field(None, description="The active arm, if there are several.")
     rules: Rules | None = Field(None, description="Those applied; by default, as the plan has it.")
     final: Switch | None = Field(None, description="As `data.final` was then.")
+    decision: Annotated[str, choice(*DECISIONS)] | None = Field(
+        None,
+        description="What was decided: `continue`, `efficacy`, `high_efficacy`, `non_efficacy`, "
+        "`harm` or `inconclusive`. By default, the verdict in that look's closed folder.",
+    )
 
     def _check_control(self) -> Iterator[Fault]:
         if (self.control_events or 0) > self.events:
@@ -121,6 +150,9 @@ class Data(Model):
     )
     counts: dict[Label, Totals] | None = Field(
         None, description="Or only each arm's totals, by its name in `arms`."
+    )
+    summary: Estimate | None = Field(
+        None, description="Or only an estimate made elsewhere, such as by an adjusted Cox model."
     )
     cutoff: Moment = Field(description="The date of this look, or its time since the opening.")
     arms: Annotated[Many[Label], DISTINCT] = Field(
@@ -142,6 +174,23 @@ class Data(Model):
         "calendar looks and `trial.end.at` need it.",
     )
     columns: Columns = Field(default_factory=Columns, description="The file's own headings.")
+    where: dict[Label, Annotated[Many[Label], NOT_EMPTY]] = Field(
+        default_factory=dict,
+        description="Keep only the rows with these values, as in `{FASFL: Y}`.",
+    )
+    values: dict[Label, dict[Label, Label]] = Field(
+        default_factory=dict,
+        description='What the values of a column mean, as in `{stratum: {"65+": old}}`.',
+    )
+    visit_window: Weeks | None = Field(
+        None, description="A case found up to so long after the end of Stage 1 counts within it."
+    )
+    subgroups: Annotated[Many[Label], DISTINCT, at_most(limits.SUBGROUPS)] = Field(
+        (), description="Columns by whose values VE is estimated, with a forest plot."
+    )
+    periods: Annotated[Many[Weeks], INCREASING, at_most(limits.LOOKS)] = Field(
+        (), description="Cut points in follow-up time, between which VE is estimated."
+    )
     date_format: Annotated[str, BeforeValidator(_date_format)] | None = Field(
         None,
         description="Where the dates do not settle it: `DD/MM/YYYY`, `MM/DD/YYYY` or `YYYY/MM/DD`; "
@@ -151,6 +200,9 @@ class Data(Model):
         "weeks", description="Of entries and exits that are times, and not dates."
     )
     encoding: Text | None = Field(None, description="Of text that is not Unicode or Windows-1252.")
+    time_zone: Annotated[Text, AfterValidator(_time_zone)] | None = Field(
+        None, description="Where an R file was saved, if its `POSIXct` times name no zone."
+    )
     sheet: Text | None = Field(None, description="The sheet, or R object, if several hold data.")
     parameter: Text | None = Field(None, description="The `PARAMCD`, if an ADTTE has several.")
     other_kinds: Many[Label] = Field(
@@ -158,6 +210,11 @@ class Data(Model):
     )
     lost_after: Weeks | None = Field(
         None, description="Without a `dropout` column: no contact for so long means dropout."
+    )
+    cases_reported: Annotated[str, choice("at_once", "at_contacts")] | None = Field(
+        None,
+        description="For the forecast: `at_once`, or only `at_contacts`, which is the default "
+        "if the design has visits.",
     )
     enrollment: Annotated[
         Literal["recent", "planned", "closed"], choice("recent", "planned", "closed")
@@ -171,8 +228,8 @@ class Data(Model):
     n_trials: Annotated[int, whole(20, 100_000)] = Field(
         1000, description="How often the trial is completed, for the forecast and for each power."
     )
-    scenario: Count | None = Field(
-        None, description="The one being run, as `check` numbers it, if the grid varies the plan."
+    scenario: CountOrZero | None = Field(
+        None, description="The one being run, from 0 as in `check`, if the grid varies the plan."
     )
 
     @model_validator(mode="wrap")
@@ -196,7 +253,7 @@ class Data(Model):
             if size and not unit and self.unit != "weeks":
                 advice = f"needs a unit, since the data are in {self.unit}: {value} {self.unit}."
                 yield clash(key, value, advice)
-            unsaid = "unit" not in self.model_fields_set and not self.counts
+            unsaid = "unit" not in self.model_fields_set and not (self.counts or self.summary)
             if key == "cutoff" and unsaid and TIMES.get(unit, 1) != 1:
                 advice = (
                     f"is missing, and the cutoff is {value}. Say what the entries and exits are "
@@ -216,11 +273,23 @@ class Data(Model):
     def _check_source(self) -> Iterator[Fault]:
         if self.file and self.counts:
             yield clash("counts", None, "cannot go with file. Keep one.")
+        elif self.summary and (self.file or self.counts):
+            advice = (
+                f"cannot go with {'file' if self.file else 'counts'}. Hold the look from one of "
+                "them, and give the other a study file with another name."
+            )
+            yield clash("summary", None, advice)
         elif self.counts and sorted(self.counts) != sorted(self.arms):
             advice = f"must list the arms of counts ({', '.join(self.counts)}), the control first."
             yield clash("arms", self.arms, advice)
         elif self.counts and len({total.years is None for total in self.counts.values()}) > 1:
             yield clash("counts", None, "has years for only some arms. Give them for all.")
+
+    def _check_rows_are_there(self) -> Iterator[Fault]:
+        for key in ("where", "values", "visit_window", "subgroups", "periods"):
+            if (self.counts or self.summary) and getattr(self, key):
+                advice = "needs a row for each participant. Remove it, or give data.file."
+                yield clash(key, None, advice)
 
     def _check_moments(self) -> Iterator[Fault]:
         moments = {f"earlier_looks[{k}].date": e.date for k, e in enumerate(self.earlier_looks, 1)}

@@ -19,4 +19,6 @@ STRATA = 100
 CASE_KINDS = 20
 MISSED_DOSE_VALUES = 16  # one bit each in a participant's per-protocol flags
 DATA_BYTES = 200_000_000
+SUBGROUPS = 20
+SUBGROUP_LEVELS = 60
 DATA_ROWS = 500_000

@@ -34,6 +34,8 @@ _LIMITS = {
     "Kinds of case": limits.CASE_KINDS,
     "Bytes in a real trial's data file": limits.DATA_BYTES,
     "Rows in it": limits.DATA_ROWS,
+    "Columns under `data.subgroups`": limits.SUBGROUPS,
+    "Values in such a column": limits.SUBGROUP_LEVELS,
     "Missed-dose probabilities": limits.MISSED_DOSE_VALUES,
 }
 
