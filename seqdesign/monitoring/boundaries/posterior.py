@@ -12,7 +12,11 @@ from seqdesign.wording import claim_of, in_turn, number
 
 
 class PosteriorThreshold(EfficacyBoundary):
-    """A plan that misses its given counts ends with what is left of its own exact error."""
+    """A real trial's looks have the protocol's thresholds, at whatever counts they reach.
+
+    A simulated trial whose follow-up ends short of its count ends with what is left of the plan's
+    own exact error.
+    """
 
     key = "posterior"
     on_counts = True
@@ -20,7 +24,7 @@ class PosteriorThreshold(EfficacyBoundary):
 
     def draw(self, looks: LooksTaken) -> Table:
         planned, share = self.comparison.planned, self.comparison.null_share
-        if planned in ((), looks.events):
+        if looks.places or planned in ((), looks.events):
             return self.at_splits(self._splits(looks))
         as_planned = dict(zip(planned, self._splits(LooksTaken.at(planned)), strict=True))
         error = sum(crossing_probabilities(share, {}, as_planned)[1].values())
