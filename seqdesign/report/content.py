@@ -18,7 +18,18 @@ MISSING_GLYPH = "Glyph .* missing from"  # Matplotlib's warning, which ours repl
 # Among paths: a trial's path, the ends of some, or a boundary.
 Role = Literal["", "rate", "stage", "lag", "span", "looks", "spread", "path", "end", "boundary"]
 Kind = Literal[
-    "curves", "boundary", "steps", "paths", "course", "dots", "ranges", "shares", "heat", "timeline"
+    "curves",
+    "boundary",
+    "steps",
+    "paths",
+    "course",
+    "dots",
+    "ranges",
+    "shares",
+    "heat",
+    "timeline",
+    "band",
+    "forest",
 ]
 
 

@@ -13,6 +13,7 @@ from seqdesign.report.palette import looks_of
 from seqdesign.wording import number
 
 _SLANT = 40  # degrees, of the label of a vertical line
+_LIMITS: dict[str, Any] = {"color": "#555555", "linewidth": 0.8, "linestyle": "--"}
 _MOST_MARKED = 12  # points of a line
 
 
@@ -40,6 +41,9 @@ def lines(figure: Figure) -> Canvas:
             if figure.kind == "steps":
                 first = series is panel.series[0]
                 look |= {"marker": "", "drawstyle": "steps-mid" if first else None}
+            elif figure.kind == "band":  # an estimate, and then its limits
+                is_estimate = series is panel.series[0]
+                look = {"color": "#1b5e9e", "linewidth": 1.6} if is_estimate else _LIMITS
             (handles[series.label],) = axes.plot(series.x, series.y, **look)
             if series.error:
                 limits = np.subtract(series.y, series.error), np.add(series.y, series.error)
@@ -49,15 +53,17 @@ def lines(figure: Figure) -> Canvas:
         if figure.kind == "curves":
             axes.set_ylim(-3, 112 if lone else 103)
             axes.set_yticks(range(0, 101, 20))
-        elif figure.kind == "boundary":
-            axes.axhline(1 if "ratio" in figure.y_label else 0, color="#777777", linewidth=0.6)
+        elif figure.kind in ("boundary", "band"):
+            axes.axhline(
+                1 if "ratio" in figure.y_label.lower() else 0, color="#777777", linewidth=0.6
+            )
         elif figure.kind == "steps":
             axes.set_ylim(bottom=0)
         if shared and position % across:
             axes.tick_params(labelleft=False)
         if lone:
             _values(axes, panel.series[0], sheet.width)
-    if figure.kind in ("paths", "boundary"):
+    if figure.kind in ("paths", "boundary", "band"):
         _same_limits(sheet.axes)
     return sheet.finish(handles)
 

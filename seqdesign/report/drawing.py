@@ -8,7 +8,7 @@ from typing import Any
 
 import matplotlib as mpl
 
-from seqdesign.report import draw_lines, draw_rows
+from seqdesign.report import draw_forest, draw_lines, draw_rows
 from seqdesign.report.canvas import SMALL, Canvas
 from seqdesign.report.content import MISSING_GLYPH, Figure
 from seqdesign.report.fonts import MAIN, fonts_for
@@ -18,6 +18,7 @@ _DRAWERS = {
     "dots": draw_rows.rows,
     "ranges": draw_rows.rows,
     "shares": draw_rows.rows,
+    "forest": draw_forest.forest,
     "heat": draw_rows.heat,
     "timeline": draw_rows.timeline,
 }
