@@ -92,7 +92,12 @@ def _parser() -> argparse.ArgumentParser:
     size.add_argument("--ratio", nargs="+", help="or the true ratio (default: the study's)")
     size.add_argument("--power", help="the power wanted (default: 0.9)")
     size.add_argument("--events", help="instead, find the participants who give so many events")
-    size.add_argument("--by", metavar="TIME", help='by this time, such as "4 years"')
+    size.add_argument("--by", metavar="TIME", help='by this time, such as "4 years"; or by a date')
+    size.add_argument(
+        "--from-data",
+        action="store_true",
+        help="start from the pooled data of the running trial, as a date for --by does",
+    )
     size.add_argument("--probability", help="with this probability (default: 0.9)")
     size.add_argument("--arm", default="1", help="the arm whose power counts (default: 1)")
     size.add_argument("--n-trials", default="4000", help="for each size tried (default: 4000)")

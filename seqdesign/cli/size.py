@@ -13,8 +13,10 @@ from seqdesign.report.text import printable, to_csv
 from seqdesign.sizing.accrual import participants_for_events
 from seqdesign.sizing.answer import Accrual, SampleSize
 from seqdesign.sizing.search import sample_size
+from seqdesign.spec.dates import readings
 from seqdesign.spec.faults import Caution, StudyError
 from seqdesign.spec.scenario import Scenario
+from seqdesign.spec.study import Study
 from seqdesign.store.atomic import replacing, write_text
 from seqdesign.store.cache import RESULTS
 from seqdesign.store.study_files import read_study
@@ -25,6 +27,8 @@ def main(options: Namespace) -> int:
     study = read_study(options.study)
     if study.is_adaptive:
         raise StudyError("is adaptive. Put its size among the arguments in a grid.", options.study)
+    if options.from_data or _is_date(options.by):
+        return _from_data(study, options)
     ignored = ["n_trials", *(EFFECT_KEYS if options.ve or options.ratio else ())]
     scenario = study.scenarios[chosen_scenario(study, options.scenario, ignored)]
     with warnings.catch_warnings(action="ignore", category=Caution):
@@ -37,6 +41,43 @@ def main(options: Namespace) -> int:
             draw(_figure(answer), {"png": png, "pdf": pdf})
         print(f"\n{answer.measure.capitalize()} curve: {stem}.png, .pdf and .csv", flush=True)
     for caution in (*study.notes, *answer.cautions):
+        print(f"Warning: {caution}", file=sys.stderr)
+    return 0
+
+
+def _is_date(text: str | None) -> bool:
+    return bool(text and readings(text))
+
+
+def _from_data(study: Study, options: Namespace) -> int:
+    from seqdesign.interim.look import InterimLook
+
+    if not (options.events and options.by):
+        raise StudyError("Give both --events and --by, as in --events 150 --by 2027-06-30.")
+    data = study.heading.data
+    if data is None:
+        raise StudyError(
+            "A date, or --from-data, sizes a running trial from the study's `data` section, and it "
+            'has none. For a design, give the time since the opening, as in --by "4 years".'
+        )
+    if options.power or options.ve or options.ratio or options.arm != "1":
+        raise StudyError(
+            "--power, --ve, --ratio and --arm cannot go with the pooled data, whose own incidence "
+            "is used. Remove them."
+        )
+    # The blinded team runs this, so nothing by arm is read.
+    blind: dict[str, object] = {"arms": (), "earlier_looks": (), "stopped": (), "subgroups": ()}
+    if data.counts or data.summary:
+        raise StudyError(
+            "To size a running trial needs data.file, with a row for each participant."
+        )
+    if options.scenario is not None:
+        blind["scenario"] = options.scenario
+    heading = study.heading.model_copy(update={"data": data.model_copy(update=blind)})
+    look = InterimLook(replace(study, heading=heading), study.folder)
+    answer = look.size(options.events, options.by, options.probability or 0.9, options.n_trials)
+    print(*map(printable, answer.lines), sep="\n", flush=True)
+    for caution in answer.cautions:
         print(f"Warning: {caution}", file=sys.stderr)
     return 0
 

@@ -10,10 +10,10 @@ from scipy.special import bdtr, bdtrc, gammaincinv
 
 from seqdesign.interim.forecast import Forecast
 from seqdesign.interim.incidence import Incidence
+from seqdesign.interim.records import cases_in
 from seqdesign.interim.setup import Setup
 from seqdesign.interim.standing import Standing
 from seqdesign.monitoring.cohorts import selection_of
-from seqdesign.monitoring.events import Events
 from seqdesign.simulation.expected import Expected
 from seqdesign.simulation.rates import weekly_hazard
 from seqdesign.timescale import YEAR
@@ -22,6 +22,8 @@ from seqdesign.wording import number, plural
 Row = dict[str, Any]
 
 _STALE = 8.0  # weeks between the latest exit and the cutoff
+_RECENT = (0.5, 0.25, 0.1)  # the latest shares of the expected cases, each held against the rest
+_UNLIKELY = 0.0025  # in each tail of each, so that a steady trial is cautioned about once in 100
 
 
 def rate_row(name: str, events: int, years: float, planned: float) -> Row:
@@ -48,14 +50,12 @@ class Blinded:
 
     @cached_property
     def incidence(self) -> Incidence:
-        return Incidence(self.scenario, self.records)
+        return Incidence(self.scenario, self.standing.current)
 
     def case_weeks(self, cohort: str) -> np.ndarray:
-        trials, plan = self.records.trials(), self.scenario.monitoring
-        events = Events.by_entry(trials).of_cohort(
-            plan.cohort(cohort), trials.layout, plan.horizon()
-        )
-        return np.sort(events.time)
+        people, plan = self.records.people, self.scenario.monitoring
+        counted = cases_in(people, self.records.layout, plan.cohort(cohort), plan.horizon())
+        return np.sort(people["exit"][counted])
 
     def planned_cases(self, cohort: str, week: float) -> float:
         plan = self.scenario.monitoring
@@ -66,7 +66,11 @@ class Blinded:
 
     def rates(self) -> list[Row]:
         """The planned incidence is for those who really were followed, under the planned VE."""
-        people, year, trial = self.records.people, self.records.clock.year, self.scenario.trial
+        people, year, trial = (
+            self.standing.current.people,
+            self.records.clock.year,
+            self.scenario.trial,
+        )
         years = float(people["follow_up"].sum()) / year
         dropout = np.average([weekly_hazard(rate) for rate in trial.dropouts], weights=trial.sizes)
         planned = self.incidence.expected() / years if years else math.nan
@@ -97,7 +101,7 @@ class Blinded:
                 "are taken to have dropped out. Check the cutoff, or add a dropout column or "
                 "data.lost_after."
             )
-        elif "dropout" not in records.parts and (rate := self.rates()[1])["lower"] > max(
+        elif "dropout" not in records.headings and (rate := self.rates()[1])["lower"] > max(
             2 * rate["planned"], 0.1
         ):
             yield (
@@ -118,23 +122,29 @@ class Blinded:
                 f"trial.follow_up: {plural(late, 'case')} came later in follow-up than the plan "
                 "runs. They count, unless monitoring.stage1 ends the analysis sooner."
             )
-        if change := self._change_in_incidence():
-            yield (
-                f"trial.incidence_profile: Incidence has lately been {change} than before, beyond "
-                "what the plan's seasons explain. The forecast and the powers take its average so "
-                "far to hold, so their intervals are too narrow."
-            )
+        yield from self._change_in_incidence()
 
-    def _change_in_incidence(self) -> str:
-        """The latter half of the expected cases against the former, by a binomial test at 1%."""
+    def _change_in_incidence(self) -> Iterator[str]:
+        """Test the recent cases against the earlier ones, by binomial tests."""
         people, total = self.records.people, self.incidence.expected()
-        weeks = np.linspace(0, self.records.cutoff, 9)[1:-1]
-        before = np.array([self.incidence.expected(week) for week in weeks])
         if not (total > 0 and (cases := int(people["event"].sum()))):
-            return ""
-        k = np.argmin(abs(before - total / 2))
-        early = int(np.sum(people["event"] & (people["exit"] <= weeks[k])))
-        share = min(1.0, before[k] / total)
-        if bdtr(early, cases, share) < 0.005:
-            return "higher"
-        return "lower" if bdtrc(early - 1, cases, share) < 0.005 else ""
+            return
+        weeks = np.linspace(0, self.records.cutoff, 21)[1:-1]
+        later = 1 - np.array([self.incidence.expected(week) for week in weeks]) / total
+        tests = []
+        for k in {int(np.argmin(abs(later - share))) for share in _RECENT}:
+            recent = int(np.sum(people["event"] & (people["exit"] > weeks[k])))
+            share = float(np.clip(later[k], 0, 1))
+            tail = min(bdtr(recent, cases, share), bdtrc(recent - 1, cases, share))
+            tests.append((tail, weeks[k], recent, cases * share))
+        tail, week, recent, expected = min(tests)
+        if tail >= _UNLIKELY:
+            return
+        change = "higher" if recent > expected else "lower"
+        cause = "" if recent > expected else " Cases may also be reported late."
+        yield (
+            f"trial.incidence_profile: Incidence has lately been {change} than before, beyond "
+            f"what the plan's seasons explain: {plural(recent, 'case')} since "
+            f"{self.records.clock.text(week)}, where {number(expected, 0)} would fit.{cause} The "
+            "forecast and the powers take the average so far to hold, so they may be far off."
+        )

@@ -3,9 +3,12 @@
 import math
 from collections.abc import Iterator
 
+from seqdesign.interim.aggregates import Summary
 from seqdesign.interim.evidence import Rows
+from seqdesign.interim.record_cautions import of_record
 from seqdesign.interim.unblinded import Unblinded
 from seqdesign.interim.verdicts import Verdict
+from seqdesign.interim.words import rule_name
 from seqdesign.monitoring import outcomes
 from seqdesign.wording import listed, number, percent, plural
 
@@ -15,18 +18,25 @@ _GROSS = 0.2  # the same, beyond what cases and dropout usually explain
 _EARLY, _LATE = 0.9, 1.25  # of a look's count or time
 
 
-def rule_name(name: str) -> str:
-    return name.replace("_", "-")
-
-
 def closed_cautions(look: Unblinded) -> list[str]:
     found = [*_risk_sets(look)]
+    found += [
+        f"data.earlier_looks: The tables in the closed folder of {name} are missing or were "
+        "edited, so its verdict is not known, and today's may be wrong. Give that look's decision."
+        for name in look.setup.archive.damaged
+    ]
+    if look.data.summary:
+        found.append(
+            "data.summary: The look is held on the estimate given, by Wald's test. Check that it "
+            "is of the plan's own estimand and cohort, which nothing here can tell."
+        )
     for verdict in look.verdicts:
         whose = f"For {verdict.name}, " if len(look.verdicts) > 1 else ""
         for key, text in (
             *_timing(look, verdict),
             *_overdue(verdict),
-            *_earlier(verdict),
+            *of_record(verdict, look.data),
+            *_posterior(look, verdict),
             *_person_time(verdict),
             *_harm(verdict),
         ):
@@ -40,6 +50,11 @@ def closed_cautions(look: Unblinded) -> list[str]:
             for name, cohort in look.monitoring.cohorts.items()
             if not look.evidence.holds(cohort)
         ]
+    if (final := look.two_stage) and final.wants_per_protocol and not final.per_protocol:
+        found.append(
+            "data.columns.per_protocol: The data have no such column, so there is no per-protocol "
+            "analysis. Name it, if it has another heading."
+        )
     return list(dict.fromkeys(found))
 
 
@@ -123,15 +138,6 @@ def _timing(look: Unblinded, verdict: Verdict) -> Iterator[tuple[str, str]]:
                     f"the planned look's {kept}; check that the charter allows it."
                 ),
             )
-    if (
-        history.held.get("efficacy")
-        and history.finished("efficacy")
-        and not history.today("efficacy")
-    ):
-        yield (
-            "data.earlier_looks",
-            "the last efficacy test was at an earlier look, so there is none today.",
-        )
 
 
 def _overdue(verdict: Verdict) -> Iterator[tuple[str, str]]:
@@ -159,33 +165,20 @@ def _overdue(verdict: Verdict) -> Iterator[tuple[str, str]]:
             )
 
 
-def _earlier(verdict: Verdict) -> Iterator[tuple[str, str]]:
-    for name, looks in verdict.looks.items():
-        rule = verdict.monitoring.rules[name]
-        crossed = verdict.crossed_before(name)
-        if crossed and not verdict.history.stopped and (name != "efficacy" or rule.looks):
+def _posterior(look: Unblinded, verdict: Verdict) -> Iterator[tuple[str, str]]:
+    for row in look.posterior:
+        adjusted, planned, threshold = (
+            row["above_null"],
+            row["above_null_as_planned"],
+            row["threshold"],
+        )
+        if row["arm"] == verdict.name and (adjusted > threshold) != (planned > threshold):
             yield (
-                "data.earlier_looks",
-                (
-                    f"on today's data the {rule_name(name)} boundary was already crossed at look "
-                    f"{crossed[0]}. Today's tests and estimates take the arm to have gone "
-                    "on; if it "
-                    "was stopped, list it under data.stopped."
-                ),
-            )
-        moved = [r[0] for r in looks if rule.looks and abs(r[0]["events_now"] - r[0]["events"]) > 0]
-        if moved:
-            changes = listed(
-                f"{number(r['events_now'])} for {number(r['events'])} at look {r['look']}"
-                for r in moved[:4]
-            )
-            yield (
-                "data.earlier_looks",
-                (
-                    f"today's data have other counts than were analysed: {changes}. The "
-                    "boundaries keep "
-                    "the counts as held; those looks' estimates are from today's data."
-                ),
+                "monitoring.efficacy.posterior",
+                f"the rule takes the arms to be followed in the planned ratio, which gives a "
+                f"posterior probability of {percent(planned, 2)}. With their person-time it is "
+                f"{percent(adjusted, 2)}, on the other side of the threshold of "
+                f"{percent(threshold)}. The verdict depends on which the protocol lays down.",
             )
 
 
@@ -200,7 +193,7 @@ def _person_time(verdict: Verdict) -> Iterator[tuple[str, str]]:
         return
     planned = share / (1 - share)
     departure = abs(math.log(arm / control / planned)) if control and arm else math.inf
-    if departure > _DEPARTURE:
+    if departure > _DEPARTURE and not (verdict.history.ending or verdict.history.stopped):
         affected = [*map(rule_name, on_counts), *["harm"] * bool(plan.harm)]
         effect = ""
         if affected:
@@ -226,11 +219,11 @@ def _person_time(verdict: Verdict) -> Iterator[tuple[str, str]]:
 def _harm(verdict: Verdict) -> Iterator[tuple[str, str]]:
     if (rule := verdict.monitoring.harm) is None:
         return
+    if verdict.history.ending or verdict.history.stopped:
+        return
     if (table := verdict.harm) is None:
-        yield (
-            "data.counts",
-            "the totals are not of the events that harm counts, so it is not tested.",
-        )
+        key = "data.summary" if isinstance(verdict.evidence, Summary) else "data.counts"
+        yield key, "the split of the events that harm counts is not given, so it is not tested."
         return
     if (late := verdict.harm_untested) and late["extreme"]:
         yield (
@@ -260,8 +253,8 @@ def _harm(verdict: Verdict) -> Iterator[tuple[str, str]]:
                 f"{percent(rule.alpha)}."
             ),
         )
-    if table["met"].any():
-        week = table["week"][table["met"]][0]
+    if verdict.outcome == outcomes.HARM:
+        week = table["week"][table["met"] & table["new"]][0]
         if not (table["arm_events"] >= table["at_least"])[table["week"] == week][-1]:
             yield (
                 "monitoring.harm",

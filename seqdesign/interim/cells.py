@@ -22,19 +22,39 @@ _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?")
 _GROUPED = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _ORIGINS = {"excel": datetime(1899, 12, 30), "sas": datetime(1960, 1, 1)}
 _ROWS_SHOWN, _VALUES_SHOWN = 12, 5
+UNKNOWN, BLANK = -1, -2
 YEARS_AROUND = 25  # a date further than this from the cutoff is a slip
 
 
-def label(cell: Any) -> str:
-    """A cell as text that compares whatever its case and spacing. It is empty if missing."""
+def as_text(cell: Any) -> str:
+    """Give a cell as it is spelled, with a whole number as 1 and not 1.0."""
     if isinstance(cell, bool | np.bool_):
         return str(bool(cell)).lower()
     if isinstance(cell, bytes):
         cell = cell.decode("utf-8", "replace")
-    text = "" if cell is None else tidy(str(cell)).casefold()
+    text = "" if cell is None else tidy(str(cell))
     if whole := re.fullmatch(r"(-?\d+)[.,]0{1,2}", text):
         return whole[1]
+    return text
+
+
+def folded(cell: Any) -> str:
+    """Give a cell as text that compares whatever its case and spacing."""
+    return as_text(cell).casefold()
+
+
+def label(cell: Any) -> str:
+    """Do as ``folded`` does, but give empty text for a mark of a missing value, such as NA."""
+    text = folded(cell)
     return "" if text in _MISSING else text
+
+
+def meaning(cell: Any) -> Any:
+    """Give a value that is equal for the ways of writing one thing, such as Y, Yes and 1."""
+    text = folded(cell)
+    if text in YES_OR_NO:
+        return YES_OR_NO[text]
+    return min(readings(text).values(), default=text)
 
 
 class Problems:
@@ -66,6 +86,20 @@ def each_cell(column: pd.Series, read: Callable[[Any], Any], dtype: Any = object
     return values[codes]
 
 
+def codes_of(column: pd.Series, codes: Mapping[str, int]) -> Array:
+    """Give each cell's code, or else UNKNOWN or BLANK. NA is not blank if it has a code."""
+
+    def code(cell: Any) -> int:
+        if folded(cell) in codes:
+            return codes[folded(cell)]
+        text = label(cell)
+        if (value := _number(cell)).is_integer():
+            text = str(int(value))
+        return codes.get(text, UNKNOWN if text else BLANK)
+
+    return each_cell(column, code, int)
+
+
 def coded(
     column: pd.Series,
     codes: Mapping[str, int],
@@ -73,20 +107,22 @@ def coded(
     problems: Problems,
     needed: Array | bool = True,
 ) -> Array:
-    """Each cell's code. Where a cell is not ``needed`` it may be anything, which gives 0."""
-
-    def code(cell: Any) -> int:
-        text = label(cell)
-        if text not in codes and (value := _number(cell)).is_integer():
-            text = str(int(value))
-        return codes.get(text, -1 if text else -2)
-
-    found = each_cell(column, code, int)
-    if not all(str(cell).isascii() for cell in column[found == -1]):
+    """Give each cell's code. Where a cell is not ``needed`` it may be anything, which gives 0."""
+    found = codes_of(column, codes)
+    if not all(str(cell).isascii() for cell in column[found == UNKNOWN]):
         cure += " If the letters look wrong, give data.encoding."
-    problems.add(column, (found == -2) & needed, "is missing", "Fill it in.")
-    problems.add(column, (found == -1) & needed, "is not known", cure, quote=True)
+    if_blank = (
+        "Fill it in, say what it means under data.values, or leave the rows out with data.where."
+    )
+    problems.add(column, (found == BLANK) & needed, "is missing", if_blank)
+    problems.add(column, (found == UNKNOWN) & needed, "is not known", cure, quote=True)
     return np.maximum(found, 0)
+
+
+def counts(column: pd.Series) -> Array:
+    """Tell which cells hold a whole number from 1."""
+    values = each_cell(column, _number, float)
+    return (values >= 1) & (values == np.floor(values))
 
 
 def _number(cell: Any) -> float:
@@ -99,7 +135,10 @@ def _note_unread(column: pd.Series, values: Array, what: str, cure: str, found: 
     unread = np.isnan(values)
     missing = unread.copy()
     missing[unread] = each_cell(column[unread], label) == ""
-    advice = "Fill it in (the exit of someone followed is the last contact), or remove the row."
+    advice = (
+        "Fill it in; the exit of someone who is followed is the last contact. If these people are "
+        "outside the analysis population, leave them out with data.where, as in {FASFL: Y}."
+    )
     found.add(column, missing, "is missing", advice)
     found.add(column, unread & ~missing, what, cure, quote=True)
 

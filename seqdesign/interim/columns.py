@@ -1,10 +1,13 @@
 """Find the sheet that holds the participants, and the column that plays each part."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import pandas as pd
 
-from seqdesign.interim.files import Sheet, refusal
+from seqdesign.interim.cells import each_cell, meaning
+from seqdesign.interim.files import refusal
+from seqdesign.interim.sheet import Sheet
 from seqdesign.spec.data import Data
 from seqdesign.spec.faults import Fault, StudyError, shown
 from seqdesign.spec.numerals import bare
@@ -14,6 +17,7 @@ _DEFAULTS = {
     "participant": ("participant", "usubjid", "subjid"),
     "arm": ("arm", "trtp", "trt01p"),
     "entry": ("entry", "startdt"),
+    "origin": (),
     "exit": ("exit", "adt"),
     "event": ("event",),
     "censored": ("cnsr",),
@@ -23,6 +27,7 @@ _DEFAULTS = {
     "kind": ("kind",),
     "parameter": ("paramcd",),
 }
+POPULATION_FLAGS = ("fasfl", "ittfl", "mittfl", "randfl", "efffl")
 _WHY = {
     "stratum": ", which the plan's strata need",
     "per_protocol": ", which the plan's per-protocol cohort needs",
@@ -48,6 +53,8 @@ class Headings:
             if part in self.given:
                 self.names[other] = ()
         self._all = {name for names in self.names.values() for name in names}
+        self._all |= set(map(bare, (*data.where, *data.values, *data.subgroups)))
+        self._all |= set(POPULATION_FLAGS)
 
     def known(self, heading: Any) -> bool:
         return isinstance(heading, str) and len(heading) < 200 and bare(heading) in self._all
@@ -80,15 +87,39 @@ class Headings:
         if "event" in found and "censored" in found:
             advice = "The data have both event and CNSR. Write {event: event} or {censored: CNSR}."
             faults.append(Fault("data.columns", advice))
-        # In a file with no header these are somebody's data, so only words are shown.
-        words = [heading for heading in sheet.headings if heading[:1].isalpha()]
-        there = ", ".join(h[:30] for h in words[:40]) if len(words) > 2 else "no row of headings"
-        needed = {*needed, *self.given} - (
-            {"event"} if "censored" in {*found, *self.given} else set()
-        )
+        needed = {*needed, *self.given}
+        if "censored" in {*found, *self.given}:
+            needed.discard("event")
         for part in (part for part in _DEFAULTS if part in needed and part not in found):
-            advice = f"is not in the data{_WHY.get(part, '')}. Name its column. They have: {there}."
+            advice = f"is not in the data{_WHY.get(part, '')}. Name its column. {on_offer(sheet)}"
             faults.append(Fault(f"data.columns.{part}", advice, self.given.get(part)))
         if faults:
             raise StudyError(faults)
         return found
+
+    def rivals(self, sheet: Sheet, parts: list[str]) -> Iterator[Fault]:
+        """Find the parts for which the data have two usual columns that disagree."""
+        for part in parts:
+            found = [column_named(sheet, name) for name in self.names[part]]
+            first, *others = [column for column in found if column is not None]
+            for other in others:
+                if (each_cell(first, meaning) != each_cell(other, meaning)).any():
+                    advice = (
+                        f"is missing, and the data have both {first.name} and {other.name}, which "
+                        f"disagree. Name the one to analyse, as in {{{part}: {other.name}}}."
+                    )
+                    yield Fault(f"data.columns.{part}", advice)
+                    break
+
+
+def column_named(sheet: Sheet, name: str) -> pd.Series | None:
+    for position, heading in enumerate(sheet.cells.columns):
+        if bare(str(heading)) == bare(name):
+            return sheet.cells.iloc[:, position]
+    return None
+
+
+def on_offer(sheet: Sheet) -> str:
+    """List the headings. In a file with no header these are data, so only words are shown."""
+    words = [heading[:30] for heading in sheet.headings if heading[:1].isalpha()]
+    return f"They have: {', '.join(words[:40]) if len(words) > 2 else 'no row of headings'}."

@@ -1,10 +1,12 @@
 """Complete a running trial many times: those followed go on, and the rest enroll."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from seqdesign.interim.incidence import PRIOR_EVENTS, Incidence
+from seqdesign.interim.origin import from_origin
 from seqdesign.interim.records import ALL_COHORTS
 from seqdesign.interim.standing import Standing
 from seqdesign.simulation.rates import weekly_hazard
@@ -16,23 +18,53 @@ from seqdesign.trials import Trials, batch_ranges
 _FEW = 30  # with fewer past the per-protocol cutoff, the plan says how many will be in the cohort
 
 
+class Extension(NamedTuple):
+    """A change to the rest of the trial, whose effect on the cases is wanted."""
+
+    to_enroll: int
+    follow_up: float
+    ends_at: float
+    speed: float = 1.0  # of enrollment, as a multiple of the pace that the forecast takes
+
+
 class Completion:
-    def __init__(self, scenario: Scenario, standing: Standing) -> None:
+    def __init__(
+        self, scenario: Scenario, standing: Standing, extension: Extension | None = None
+    ) -> None:
         self.trial, self.seed, self.standing = scenario.trial, scenario.seed, standing
-        self.records, self.so_far = standing.records, standing.records.trials()
-        self.incidence = Incidence(scenario, self.records)
-        n_old, n_new = len(self.so_far.arm), standing.to_enroll
-        self._n_old, self._n_new = n_old, n_new
-        self._running = np.append(standing.followed, np.ones(n_new, bool))
-        self._start = np.append(self.so_far.follow_up, np.zeros(n_new))
+        self.records, self.so_far = standing.current, standing.current.trials()
+        self.horizon, planned = scenario.monitoring.horizon(), self.records.layout.follow_up
+        self.rest = extension or Extension(standing.to_enroll, planned, self.trial.ends_at)
+        longer = self.rest.follow_up if self.rest.follow_up > planned else 0.0
+        self.incidence = Incidence(scenario, self.records, visits_until=longer)
+        self._n_old, self._n_new = len(self.so_far.arm), self.rest.to_enroll
+        self._running = np.append(standing.followed, np.ones(self._n_new, bool))
+        self._start = np.append(self.so_far.follow_up, np.zeros(self._n_new))
 
     def batches(self, n_trials: int, ve: Array | str) -> Iterator[Trials]:
-        """Every ``ve``, which is as in ``Incidence.draw``, starts from the same random numbers."""
-        for batch in batch_ranges(range(n_trials), len(self._start)):
-            yield self._complete(np.random.default_rng([self.seed, batch.start]), batch, ve)
+        """Give completed trials. Each ``ve`` of ``Incidence.draw`` has the same random numbers."""
+        return map(self.as_trials, self.participants(n_trials, ve))
 
-    def _complete(self, random: np.random.Generator, batch: range, ve: Array | str) -> Trials:
-        layout, n, size = self.so_far.layout, len(batch), len(self._start)
+    def entered(self, people: dict[str, Array]) -> Array:
+        """Mark those who enter before the common end."""
+        return people["entry"] < max(self.rest.ends_at, self.records.cutoff + TOLERANCE)
+
+    def as_trials(self, people: dict[str, Array]) -> Trials:
+        """If people have their own start of surveillance, follow-up is from that."""
+        layout, (n, size) = self.so_far.layout, people["entry"].shape
+        columns = people | {"entered": self.entered(people)}
+        if self.records.has_origins:
+            columns = from_origin(columns, people["delay"], self.horizon)
+        flat = {name: columns[name].ravel() for name in layout.names}
+        return Trials(layout, 0, np.arange(n + 1) * size, **flat).where(columns["entered"].ravel())
+
+    def participants(self, n_trials: int, ve: Array | str) -> Iterator[dict[str, Array]]:
+        """Give batches of columns with a row for each trial. New participants come last."""
+        for batch in batch_ranges(range(n_trials), len(self._start)):
+            yield self._complete(np.random.default_rng([self.seed, batch.start]), len(batch), ve)
+
+    def _complete(self, random: np.random.Generator, n: int, ve: Array | str) -> dict[str, Array]:
+        layout, size = self.so_far.layout, len(self._start)
         columns = {}
         for name in layout.names:
             old = getattr(self.so_far, name)
@@ -46,19 +78,30 @@ class Completion:
             random, n
         )
         stop += start
-        planned = self.records.layout.follow_up
-        if np.isfinite(self.trial.ends_at):
-            np.minimum(stop, np.maximum(start, self.trial.ends_at - entry), out=stop)
+        if np.isfinite(self.rest.ends_at):
+            np.minimum(stop, np.maximum(start, self.rest.ends_at - entry), out=stop)
         # Those who have left stay as they are.
-        np.minimum(stop, np.where(self._running, planned, start), out=stop)
+        np.minimum(stop, np.where(self._running, self.rest.follow_up, start), out=stop)
         columns["follow_up"] = stop
         self._infect(random, columns, self.incidence.draw(random, n, ve))
-        if "per_protocol" in self.records.parts:
+        if "per_protocol" in self.records.headings:
             self._dose(random, columns)
-        flat = {name: values.ravel() for name, values in columns.items()}
-        trials = Trials(layout, batch.start, np.arange(n + 1) * size, **flat)
-        ends = max(self.trial.ends_at, self.records.cutoff + TOLERANCE)
-        return trials.where(trials.entry < ends) if np.isfinite(ends) else trials
+        return columns | {"delay": self._delays(random, n)}
+
+    def _delays(self, random: np.random.Generator, n: int) -> Array:
+        """Give each start of surveillance. Those still to start wait as others have waited."""
+        people, size = self.records.people, len(self._start)
+        if not self.records.has_origins:
+            return np.broadcast_to(0.0, (n, size))
+        known = np.append(people["delay"], np.full(self._n_new, np.inf))
+        usual = np.quantile(np.append(known[np.isfinite(known)], 0.0), 0.95)
+        settled = np.sort(people["delay"][people["entry"] + usual <= self.records.cutoff])
+        waiting = np.flatnonzero(self._running & np.isinf(known))
+        least = np.searchsorted(settled, self._start[waiting])
+        drawn = random.integers(least, np.maximum(len(settled), least + 1), (n, len(waiting)))
+        delays = np.tile(known, (n, 1))
+        delays[:, waiting] = np.append(settled, np.inf)[drawn]
+        return delays
 
     def _weeks_to_dropout(self, random: np.random.Generator, n: int) -> Array:
         """The mean in each trial. The prior is centred on the plan, or else on next to none."""
@@ -71,9 +114,9 @@ class Completion:
         standing, new = self.standing, np.s_[:, self._n_old :]
         shape, (seen, planned) = columns["entry"][new].shape, standing.lately
         pace: Array | float = 1.0
-        if standing.data.enrollment == "recent" and planned > 0:
+        if standing.data.enrollment == "recent" and planned > 0 and seen:
             pace = random.gamma(seen, 1 / planned, (shape[0], 1))
-        arrivals = np.cumsum(random.standard_exponential(shape), axis=1) / pace
+        arrivals = np.cumsum(random.standard_exponential(shape), axis=1) / (pace * self.rest.speed)
         arrivals += standing.planned_entries(self.records.cutoff)
         starts, rates, totals = standing.planned_rate
         k = np.searchsorted(totals, arrivals, "right") - 1

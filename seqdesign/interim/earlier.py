@@ -1,51 +1,59 @@
 """Hold the looks that the study lists, as they were held, and then today's."""
 
 from itertools import groupby
-from typing import NamedTuple
 
-from seqdesign.interim.evidence import Evidence
+from seqdesign.interim.aggregates import Evidence
+from seqdesign.interim.decisions import Entry, meeting_of
+from seqdesign.interim.harm import harm_tests
 from seqdesign.interim.history import History
+from seqdesign.interim.stored import Archive
 from seqdesign.spec.data import Data, EarlierLook
 from seqdesign.spec.faults import Fault, StudyError
 from seqdesign.spec.scenario import Scenario
 
 
-class _Entry(NamedTuple):
-    key: str
-    look: EarlierLook
+def name_of(data: Data, arms: tuple[int, ...]) -> str:
+    return " + ".join(data.arms[arm] for arm in arms)
 
 
-def histories(scenario: Scenario, data: Data, evidence: Evidence) -> list[History]:
-    """Of each comparison, through today's look."""
+def histories(
+    scenario: Scenario, data: Data, evidence: Evidence, archive: Archive
+) -> list[History]:
+    """Give the looks of each comparison, through today's or the one at which it was decided."""
     plan, cutoff = scenario.monitoring, evidence.cutoff
     found = [History(scenario, evidence, arms) for arms in plan.comparisons(len(data.arms) - 1)]
-    entries = [_Entry(f"data.earlier_looks[{k}]", e) for k, e in enumerate(data.earlier_looks, 1)]
+    entries = [Entry(f"data.earlier_looks[{k}]", e) for k, e in enumerate(data.earlier_looks, 1)]
     _check_entries(scenario, data, entries, several=len(found) > 1)
 
-    def week_of(entry: _Entry) -> float:
+    def week_of(entry: Entry) -> float:
         return evidence.clock.week(entry.look.date)
 
     for history in found:
-        names = {None, *(data.arms[arm] for arm in history.arms)}
-        # An entry with today's date is today's own line, added before the look was made again.
-        own = [e for e in entries if e.look.arm in names and week_of(e) < cutoff]
-        for week, group in groupby(sorted(own, key=week_of), week_of):
-            _hold_earlier(history, week, list(group))
-    going = [h for h in found if not {data.arms[arm] for arm in h.arms} <= {*data.stopped}]
+        names = {data.arms[arm] for arm in history.arms}
+        own = [entry for entry in entries if entry.look.arm in {None, *names}]
+        for week, lines in groupby(sorted(own, key=week_of), week_of):
+            group = list(lines)
+            # A line with today's date is today's own, added before the report was made again.
+            is_decided = any(look.decision not in (None, "continue") for _, look in group)
+            if history.ending or (week >= cutoff and not is_decided):
+                break
+            _hold_earlier(history, week, group)
+            name = name_of(data, history.arms)
+            history.meetings.append(meeting_of(history, name, week, group, archive))
+        history.stopped = names <= {*data.stopped}
+    going = [history for history in found if not (history.stopped or history.ending)]
     today = [history.candidates(cutoff, data.final) for history in going]
     early = not any(h.due(cutoff, looks) for h, looks in zip(going, today, strict=True))
     if len(found) > 1:  # a meeting about one arm's harm is no early look at the others
+        tests = [table for history in going if (table := harm_tests(history))]
         since = max((week for e in entries if (week := week_of(e)) < cutoff), default=-1.0)
-        tests = [table for history in going if (table := history.harm_tests())]
         early &= not any(since < min(t["week"][t["met"]], default=-1.0) for t in tests)
     for history, looks in zip(going, today, strict=True):
         history.hold(cutoff, looks, data.rules, early, "data")
-    for history in found:
-        history.stopped = history not in going
     return found
 
 
-def _hold_earlier(history: History, week: float, entries: list[_Entry]) -> None:
+def _hold_earlier(history: History, week: float, entries: list[Entry]) -> None:
     """A rule that counts other events than its line does takes its count from the data."""
     given: dict[str, EarlierLook] = {}
     for key, look in entries:
@@ -62,7 +70,7 @@ def _hold_earlier(history: History, week: float, entries: list[_Entry]) -> None:
     history.hold(week, found, rules, not history.due(week, found), entries[0].key)
 
 
-def _check_entries(scenario: Scenario, data: Data, entries: list[_Entry], several: bool) -> None:
+def _check_entries(scenario: Scenario, data: Data, entries: list[Entry], several: bool) -> None:
     plan, faults = scenario.monitoring, []
     by_control = {
         name for name, rule in plan.rules.items() if rule.looks and rule.looks.control_events

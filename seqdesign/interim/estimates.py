@@ -1,16 +1,16 @@
-"""The estimates of a look: nominal ones by cohort and estimand, and those adjusted for a stop."""
+"""The nominal estimates of a look, by cohort and estimand, and those of a Bayesian rule."""
 
 import math
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.special import betainc, betaincinv, ndtr
+from scipy.special import betainc, betaincinv
 
-from seqdesign.inference import stagewise
 from seqdesign.inference.estimates import Method
-from seqdesign.inference.intervals import critical_z
-from seqdesign.interim.evidence import Evidence, Rows, Scope, Totals
-from seqdesign.interim.verdicts import Row, Verdict
+from seqdesign.interim.aggregates import Aggregate, Evidence, Summary, Totals
+from seqdesign.interim.evidence import Rows, Scope
+from seqdesign.interim.meetings import Row
+from seqdesign.interim.verdicts import Verdict
 from seqdesign.monitoring.cohorts import final_estimand_of, method_of
 from seqdesign.spec.monitoring import Monitoring
 
@@ -18,57 +18,87 @@ NOMINAL = 0.025
 
 
 def cohorts_of(plan: Monitoring, evidence: Evidence) -> list[str]:
-    """Those that the data can tell, with the efficacy rule's first."""
-    if isinstance(evidence, Totals):
+    """Name those that the data can tell. The first is the primary one, which decides efficacy."""
+    if isinstance(evidence, Aggregate):
         return [evidence.cohort]
-    names = dict.fromkeys((*(plan.efficacy.cohorts if plan.efficacy else ()), "all", *plan.cohorts))
+    deciding: tuple[str, ...] = ()
+    if rule := plan.efficacy:
+        deciding = (rule.counted,) if plan.on_counts(rule) else rule.cohorts
+    names = dict.fromkeys((*deciding, "all", *plan.cohorts))
     return [name for name in names if evidence.holds(plan.cohort(name))]
+
+
+def primary_scope(plan: Monitoring, evidence: Evidence, arms: tuple[int, ...]) -> Scope:
+    return Scope(arms, plan.cohort(cohorts_of(plan, evidence)[0]), plan.horizon())
+
+
+def methods_of(plan: Monitoring, evidence: Evidence) -> list[Method]:
+    """List the estimands that are reported: the plan's with its test, and others with their own."""
+    main = method_of(plan)
+    if isinstance(evidence, Summary):
+        return [main._replace(test="wald")]
+    found = []
+    for name in (
+        ("rate",) if isinstance(evidence, Totals) else ("cox", final_estimand_of(plan), "rate")
+    ):
+        test = "exact" if name == "rate" and not plan.stratified else "wald"
+        found.append(main if name == main.estimand else main._replace(estimand=name, test=test))
+    return found
+
+
+def compared(evidence: Evidence, scope: Scope, method: Method) -> Row:
+    """Give each group's participants, cases, person-years and rate, and VE with its 95% limits."""
+    found = evidence.estimate(scope, method, evidence.cutoff, NOMINAL, 0.0)
+    assert found
+    row: Row = {}
+    sides = zip(
+        ("control", "arm"), evidence.participants(scope), evidence.years(scope), strict=True
+    )
+    for side, size, years in sides:
+        events = found[f"{side}_events"]
+        row[f"{side}_participants"], row[f"{side}_years"] = size, years
+        row[f"{side}_events"] = int(events) if math.isfinite(events) else math.nan
+        row[f"{side}_rate"] = events / years if years > 0 else math.nan
+    row |= {column: float(found[column]) for column in ("ve", "lower", "upper")}
+    row["se_log_ratio"] = math.sqrt(found["variance"])
+    row["at_risk"] = float(found["at_risk"]) if math.isfinite(found["at_risk"]) else math.nan
+    return row
 
 
 def nominal(
     plan: Monitoring, evidence: Evidence, arms: tuple[int, ...], name: str
 ) -> Iterator[Row]:
-    """The plan's own estimand has the plan's test, and the others their default."""
-    main = method_of(plan)
-    for cohort in cohorts_of(plan, evidence):
+    cohorts, methods = cohorts_of(plan, evidence), methods_of(plan, evidence)
+    for cohort in cohorts:
         scope = Scope(arms, plan.cohort(cohort), plan.horizon())
-        years = evidence.years(scope)
-        estimands = ("cox", final_estimand_of(plan), "rate")
-        for estimand in estimands if isinstance(evidence, Rows) else ("rate",):
-            test = "exact" if estimand == "rate" and not plan.stratified else "wald"
-            own = estimand == main.estimand
-            method = main if own else main._replace(estimand=estimand, test=test)
-            found = evidence.estimate(scope, method, evidence.cutoff, NOMINAL, 0.0)
-            assert found
+        for method in methods:
             logrank = None
-            if estimand == "cox":
+            if method.estimand == "cox" and isinstance(evidence, Rows):
                 mantel = Method("logrank", stratified=plan.stratified)
                 logrank = evidence.estimate(scope, mantel, evidence.cutoff, NOMINAL, 0.0)
+            is_main = method.estimand == plan.main_estimand or len(methods) == 1
             yield {
                 "arm": name,
                 "cohort": cohort,
-                "estimand": estimand,
-                **{column: int(found[column]) for column in ("control_events", "arm_events")},
-                "control_years": years[0],
-                "arm_years": years[1],
-                **{column: float(found[column]) for column in ("ve", "lower", "upper")},
+                "estimand": method.estimand,
+                **compared(evidence, scope, method),
                 "test": method.test,
                 "logrank_z": float(logrank["z"]) if logrank else math.nan,
-                "at_risk": float(found["at_risk"]) if math.isfinite(found["at_risk"]) else math.nan,
+                "primary": is_main and cohort == cohorts[0],
             }
 
 
-def _ratio_at_risk(verdict: Verdict, scope: Scope) -> float:
+def ratio_at_risk(verdict: Verdict, scope: Scope) -> float:
     """The control's person-time over the arm's, or as planned where that is not known."""
     (control, arm), share = verdict.evidence.years(scope), verdict.comparison.share
     return control / arm if control > 0 and arm > 0 else (1 - share) / share
 
 
-def _ve_of_share(share: float, ratio: float) -> float:
+def ve_of_share(share: float, ratio: float) -> float:
     return 1 - share / (1 - share) * ratio if share < 1 else -math.inf
 
 
-def _share_of_ve(ve: float, ratio: float) -> float:
+def share_of_ve(ve: float, ratio: float) -> float:
     return (1 - ve) / (1 - ve + ratio)
 
 
@@ -79,64 +109,16 @@ def posterior(verdict: Verdict) -> Iterator[Row]:
         return
     scope = verdict.history.scope("efficacy")
     control, arm = verdict.evidence.split(scope, verdict.evidence.cutoff) or (0, 0)
-    (a, b), ratio = np.add(rule.posterior.prior, (arm, control)), _ratio_at_risk(verdict, scope)
+    (a, b), ratio = np.add(rule.posterior.prior, (arm, control)), ratio_at_risk(verdict, scope)
     ve, lower, upper = (
-        _ve_of_share(betaincinv(a, b, p), ratio) for p in (0.5, 1 - NOMINAL, NOMINAL)
+        ve_of_share(betaincinv(a, b, p), ratio) for p in (0.5, 1 - NOMINAL, NOMINAL)
     )
-    above = float(betainc(a, b, _share_of_ve(rule.ve, ratio)))
-    yield {"arm": verdict.name, "ve": ve, "lower": lower, "upper": upper, "above_null": above}
-
-
-def adjusted(verdict: Verdict) -> Iterator[Row]:
-    """After a stop: the naive estimate, the interval at the look's level, and the stage-wise."""
-    history, evidence, rule = verdict.history, verdict.evidence, verdict.monitoring.efficacy
-    if rule is None or not verdict.has_stopped:
-        return
-    if history.finished("efficacy") and not history.today("efficacy"):
-        return
-    on_counts = verdict.plan.efficacy.on_counts
-    scope = history.scope("efficacy", None if on_counts else rule.cohorts[0])
-    method = Method("rate", "exact") if on_counts else method_of(verdict.monitoring)
-
-    def at(level: float) -> Row:
-        found = evidence.estimate(scope, method, evidence.cutoff, level, rule.ve)
-        assert found
-        return found
-
-    def row(kind: str, ve: float, lower: float, upper: float, level: float, p: float) -> Row:
-        numbers = {"ve": ve, "lower": lower, "upper": upper, "level": level, "p": p}
-        return {"arm": verdict.name, "kind": kind, **{k: float(v) for k, v in numbers.items()}}
-
-    naive = at(NOMINAL)
-    if math.isnan(z := float(naive["z"])):
-        return
-    yield row("naive", naive["ve"], naive["lower"], naive["upper"], NOMINAL, ndtr(-z))
-    if (today := verdict.today("efficacy")) and (level := today[0]["level"]) > 0:
-        yield row("look", naive["ve"], at(level)["lower"], at(level)["upper"], level, math.nan)
-
-    earlier = [rows[0] for rows in verdict.looks["efficacy"] if not rows[0]["today"]]
-    control, arm = evidence.split(history.scope("efficacy"), evidence.cutoff) or (0, 0)
-    events = [*(look["events"] for look in earlier), control + arm]
-    if events[-1] < max(1, *events) or not (on_counts or math.isfinite(z)):
-        return
-    if on_counts:
-        ratio, bounds = _ratio_at_risk(verdict, scope), [look["at_most"] for look in earlier]
-        p, *shares = stagewise.on_counts(events, bounds, arm, _share_of_ve(rule.ve, ratio))
-        ve, upper, lower = (_ve_of_share(share, ratio) for share in shares)
-        yield row("stagewise", ve, lower, upper, NOMINAL, p)
-        return
-    p, *means = stagewise.on_z(events, [float(critical_z(look["level"])) for look in earlier], z)
-
-    def own_limit(mean: float) -> float:
-        """The VE against which the test's z is what is left of it after this mean."""
-        if abs(z - mean) < 1e-6:
-            return naive["ve"]
-        return at(float(ndtr(-abs(z - mean))))["lower" if z > mean else "upper"]
-
-    ve, lower, upper = map(own_limit, means)
-    yield row("stagewise", ve, lower, upper, NOMINAL, p)
-    share, total = verdict.comparison.share, naive["control_events"] + naive["arm_events"]
-    ve, lower, upper = 1 - (1 - rule.ve) * np.exp(
-        -np.array(means) / math.sqrt(total * share * (1 - share))
-    )
-    yield row("stagewise_schoenfeld", ve, lower, upper, NOMINAL, p)
+    above = float(betainc(a, b, share_of_ve(rule.ve, ratio)))
+    row = {"arm": verdict.name, "ve": ve, "lower": lower, "upper": upper, "above_null": above}
+    row["above_null_as_planned"] = float(betainc(a, b, verdict.comparison.null_share))
+    row["threshold"] = math.nan
+    if look := verdict.history.today("efficacy"):
+        thresholds = np.ravel(rule.posterior.above)
+        given = thresholds[-1 if look.last else min(look.place, len(thresholds) - 1)]
+        row["threshold"] = 1 - (1 - float(given)) / verdict.comparison.n_comparisons
+    yield row

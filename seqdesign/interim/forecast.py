@@ -8,11 +8,13 @@ from typing import Any
 import numpy as np
 
 from seqdesign.interim.completion import Completion
+from seqdesign.interim.records import cases_in
 from seqdesign.interim.standing import Standing
 from seqdesign.monitoring.events import Events
 from seqdesign.monitoring.exits import last_times
 from seqdesign.monitoring.plan import plan_of
 from seqdesign.monitoring.timeline import EventTimeline
+from seqdesign.spec.monitoring import Monitoring
 from seqdesign.spec.scenario import Scenario
 from seqdesign.table import Array, Table
 from seqdesign.timescale import TOLERANCE
@@ -27,6 +29,12 @@ def _quantiles(values: Array) -> Array:
     return np.quantile(values, list(QUANTILES.values()), axis=0, method="inverted_cdf")
 
 
+def counted_cohort(plan: Monitoring) -> str:
+    """Name the cohort whose cases time the looks."""
+    rule = next((rule for rule in reversed(plan.rules.values()) if rule.looks), plan.efficacy)
+    return rule.counted if rule else "all"
+
+
 class Forecast:
     """With several active arms it is for the first, whose cases are taken to be as planned."""
 
@@ -37,25 +45,24 @@ class Forecast:
         self.arms = self.monitoring.comparisons(len(self.trial.ve))[0]
         self.completion = Completion(scenario, standing)
         self.plan = plan_of(self.monitoring, self.trial.sizes, self.arms)
-        rule = next(
-            (r for r in reversed(self.monitoring.rules.values()) if r.looks),
-            self.monitoring.efficacy,
-        )
-        self.cohort = rule.counted if rule else "all"
+        self.cohort = counted_cohort(self.monitoring)
         span = min(self.horizon, self.records.layout.follow_up) + self.trial.enrollment.duration
         self.weeks = self.records.cutoff + span * np.linspace(0, 1, _STEPS + 1) ** 2
         self._weeks: dict[str, list[Array]] = defaultdict(list)
         self._counts: dict[str, list[Array]] = defaultdict(list)
         random = np.random.default_rng(scenario.seed)
-        for trials in self.completion.batches(standing.data.n_trials, "posterior"):
-            self._add(trials, random)
+        for people in self.completion.participants(standing.data.n_trials, "posterior"):
+            last_entry = people["entry"].max(
+                axis=1, where=self.completion.entered(people), initial=0
+            )
+            self._add(self.completion.as_trials(people), last_entry, random)
 
     @property
     def guesses_arms(self) -> bool:
         looks = [rule.looks for rule in self.monitoring.rules.values() if rule.looks]
         return len(self.arms) < len(self.trial.ve) or any(own.control_events for own in looks)
 
-    def _add(self, trials: Trials, random: np.random.Generator) -> None:
+    def _add(self, trials: Trials, last_entry: Array, random: np.random.Generator) -> None:
         events, layout, n = Events.by_entry(trials), trials.layout, len(trials)
         pooled = events.of_cohort(self.monitoring.cohort(self.cohort), layout, self.horizon)
         self._counts["curve"].append(pooled.count_by(np.tile(self.weeks, (n, 1))))
@@ -86,7 +93,7 @@ class Forecast:
                 held = int(np.flatnonzero(np.isfinite(weeks).any(axis=0)).max(initial=0)) + 1
                 counts = np.pad(own.count_by(weeks[:, :held]), ((0, 0), (0, weeks.shape[1] - held)))
                 self._counts[name].append(np.where(np.isfinite(weeks), counts, np.nan))
-        self._weeks["enrollment"].append(trials.entry[trials.offsets[1:] - 1][:, None])
+        self._weeks["enrollment"].append(last_entry[:, None])
 
     def curve(self) -> Table:
         """The cases in all arms by each of some weeks to come."""
@@ -129,6 +136,6 @@ class Forecast:
         if not (rule and rule.looks and rule.looks.fixed) or self.guesses_arms:
             return later.mean(axis=0) > 0.5
         horizon = self.monitoring.horizon(name)
-        cohort, so_far = self.monitoring.cohort(rule.looks.counted_in), self.completion.so_far
-        count = Events.by_entry(so_far).of_cohort(cohort, so_far.layout, horizon).totals[0]
+        cohort = self.monitoring.cohort(rule.looks.counted_in)
+        count = cases_in(self.records.people, self.records.layout, cohort, horizon).sum()
         return np.array(rule.looks.fixed) > count

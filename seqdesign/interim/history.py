@@ -10,7 +10,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from seqdesign.interim.evidence import Evidence, Rows, Scope
+from seqdesign.interim.aggregates import Evidence
+from seqdesign.interim.evidence import Rows, Scope
+from seqdesign.interim.meetings import Meeting
 from seqdesign.monitoring.looks_taken import LooksTaken
 from seqdesign.monitoring.plan import Analysis, plan_of
 from seqdesign.monitoring.schedules import GivenLooks, HalfwayThroughStage2
@@ -49,7 +51,8 @@ class History:
         self.plan = plan_of(self.monitoring, self.trial.sizes, arms)
         self.comparison, self.timeline = self.plan.comparison, evidence.timeline(arms, self.trial)
         self.held: dict[str, list[Look]] = {name: [] for name in self.monitoring.rules}
-        self.stopped = False  # by the committee, before today
+        self.meetings: list[Meeting] = []  # the earlier ones, up to the one that ended the arm
+        self.stopped = False  # it is listed under data.stopped
         self.halfway: Look | None = None  # the high-efficacy look in the middle of Stage 2
         self.stage1_end = float(self.timeline.end(self.monitoring.horizon())[0])
         self.last_exit = float(self.timeline.end(math.inf)[0])
@@ -70,9 +73,42 @@ class History:
             n for n in own[:1] if n == "efficacy" and not rules[n].looks
         ]
 
-    def today(self, name: str) -> Look | None:
+    @property
+    def ending(self) -> Meeting | None:
+        """The earlier meeting at which the arm was decided. No look is held after it."""
+        return self.meetings[-1] if self.meetings and self.meetings[-1].ends_arm else None
+
+    def meeting_at(self, week: float) -> Meeting | None:
+        return next((meeting for meeting in self.meetings if meeting.week == week), None)
+
+    def at(self, name: str, week: float) -> Look | None:
+        """Give a rule's latest look, if it was held in that week."""
         looks = self.held.get(name)
-        return looks[-1] if looks and looks[-1].week == self.evidence.cutoff else None
+        return looks[-1] if looks and looks[-1].week == week else None
+
+    def today(self, name: str) -> Look | None:
+        """Give today's look, unless it was held before on other data for the same cutoff."""
+        week = self.evidence.cutoff
+        return None if self.meeting_at(week) else self.at(name, week)
+
+    @property
+    def has_stage2(self) -> bool:
+        return self.monitoring.horizon() < self.trial.follow_up
+
+    @property
+    def goes_on_after_last_test(self) -> bool:
+        """Tell whether an arm that its last efficacy test does not stop is monitored further."""
+        if not self.plan.ends_at_last_look:
+            return self.has_stage2
+        return any(map(self._has_looks_left, self.scheduled))
+
+    def _has_looks_left(self, name: str) -> bool:
+        looks = self.monitoring.rules[name].looks
+        end = self.last_exit if name == "high_efficacy" else self.stage1_end
+        if self.finished(name) or math.isfinite(end):
+            return False
+        same, planned = self.scope(name) == self.scope("efficacy"), self.comparison.planned
+        return not (same and looks and looks.fixed and planned and looks.fixed[-1] <= planned[-1])
 
     def finished(self, name: str) -> bool:
         return bool(self.held[name]) and self.held[name][-1].last
@@ -177,8 +213,8 @@ class History:
         course, scope = self.course("efficacy"), self.scope("efficacy", analysis.cohort)
         events = []
         for look in self.held["efficacy"]:
-            split = self.evidence.split(scope, look.week)
-            events.append(sum(split) if split else look.events)
+            count = self.evidence.count(scope, look.week)
+            events.append(look.events if count is None else count)
         while len(events) < len(course.events):  # the looks held do not depend on those to come
             events.append(2 * max(events, default=0) + 1)
         return course._replace(events=tuple(events))
@@ -198,27 +234,6 @@ class History:
                 for column, values in then.items():
                     line[column][k] = values[k]
         return line
-
-    def harm_tests(self) -> Table | None:
-        """A row for each event so far; from totals, only for the last. None if it is not known."""
-        rule, harm = self.monitoring.harm, self.plan.harm
-        if not (rule and harm and self.evidence.holds(harm.schedule.counted.cohort)):
-            return None
-        scope = self.scope("harm", rule.counted_in)
-        if isinstance(self.evidence, Rows):
-            events = self.evidence.events(scope)
-            table = Table(events=events.count, week=events.time)
-            table["arm_events"] = events.running_total(events.arm > 0)
-        else:
-            control, arm = self.evidence.split(scope, self.evidence.cutoff) or (0, 0)
-            table = Table.of(events=[control + arm], week=self.evidence.cutoff, arm_events=arm)
-        futility, never = self.held.get("non_efficacy"), np.full(1, np.inf)
-        first_look = np.full(1, futility[0].week) if futility else never
-        [last] = harm.schedule.last_tested(self.timeline, first_look, never)
-        tested = (table["events"] >= harm.schedule.first) & (table["events"] <= last)
-        least, level = harm.boundary.least_in_arm(table["events"]), harm.boundary.level
-        table.update(tested=tested, at_least=least, level=np.full(table.n_rows, level))
-        return Table(table, met=tested & (table["arm_events"] >= least))
 
     def first_count(self, name: str) -> int:
         """The count from which a rule's looks run; 0 if the data have not settled it."""
@@ -241,8 +256,9 @@ class History:
         return not self.halfway and week + self.evidence.clock.slack >= self.halfway_week
 
     def _counted(self, name: str, week: float, given: EarlierLook | None) -> Look:
-        control, arm = self.evidence.split(self.scope(name), week) or (0, 0)
-        events, looks = given.events if given else control + arm, self.monitoring.rules[name].looks
+        scope, looks = self.scope(name), self.monitoring.rules[name].looks
+        control = (self.evidence.split(scope, week) or (0, 0))[0]
+        events = given.events if given else self.evidence.count(scope, week) or 0
         if not (looks and looks.control_events):
             return Look(week, events, events)
         return Look(week, events, given.control_events or 0 if given else control)
@@ -325,6 +341,7 @@ class History:
         if look.events < before + bool(spends) and follows_information:
             advice = (
                 f"has no more events than the {name} look before it, so its boundary cannot be "
-                "drawn. Check earlier_looks, or leave that rule out of `rules`."
+                "drawn. Check earlier_looks, or leave that rule out of `rules`. If the arm was "
+                "decided at an earlier look, add that look's decision."
             )
             raise StudyError([Fault(key, advice)])

@@ -3,6 +3,8 @@
 import os
 import warnings
 from collections.abc import Mapping
+from dataclasses import replace
+from datetime import date
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -11,26 +13,41 @@ import pandas as pd
 
 from seqdesign.interim.blinded import Blinded
 from seqdesign.interim.cautions import closed_cautions
-from seqdesign.interim.records import read_records
+from seqdesign.interim.reading import read_records
+from seqdesign.interim.resizing import Question, Resizer, Resizing
 from seqdesign.interim.setup import Setup, pooled_totals, the_trial
+from seqdesign.interim.stored import read_archive
 from seqdesign.interim.unblinded import Unblinded
 from seqdesign.spec.faults import Caution, Fault, StudyError
 from seqdesign.spec.study import Study
 from seqdesign.store.study_files import read_study
 
 
+def _with_archive(setup: Setup, results: Path) -> Setup:
+    if not setup.has_arms:
+        return setup
+    return replace(setup, archive=read_archive(results / setup.study.name / "interim", setup.data))
+
+
 class InterimLook:
     """The result of ``interim_look``. Each table is a DataFrame, made when it is asked for.
 
-    ``docs/interim.md`` describes the columns. All but ``forecast`` need the arms.
+    ``docs/interim.md`` describes the columns. All but ``forecast`` and ``size`` need the arms.
     """
 
-    def __init__(self, study: Study, folder: Path, frame: pd.DataFrame | None = None) -> None:
+    def __init__(
+        self,
+        study: Study,
+        folder: Path,
+        frame: pd.DataFrame | None = None,
+        results: Path = Path("results"),
+    ) -> None:
         study, data = the_trial(study)
         if frame is not None:
-            data = data.model_copy(update={"file": None, "counts": None})
-        records = None if data.counts else read_records(study.scenarios[0], data, folder, frame)
-        self._setup = Setup(study, data, records, pooled_totals(data))
+            data = data.model_copy(update={"file": None, "counts": None, "summary": None})
+        has_rows = not (data.counts or data.summary)
+        records = read_records(study.scenarios[0], data, folder, frame) if has_rows else None
+        self._setup = _with_archive(Setup(study, data, records, pooled_totals(data)), results)
         self._by_arm = Unblinded(self._setup) if self._setup.has_arms else None
 
     def __repr__(self) -> str:
@@ -86,6 +103,21 @@ class InterimLook:
         return pd.DataFrame(self._closed.adjusted)
 
     @property
+    def repeated(self) -> pd.DataFrame:
+        """The repeated confidence interval and p-value at each efficacy look."""
+        return pd.DataFrame(self._closed.repeated)
+
+    @property
+    def subgroups(self) -> pd.DataFrame:
+        """VE at each level of the columns in ``data.subgroups``."""
+        return pd.DataFrame(self._closed.subgroups)
+
+    @property
+    def periods(self) -> pd.DataFrame:
+        """VE between the cut points in ``data.periods``."""
+        return pd.DataFrame(self._closed.periods)
+
+    @property
     def power(self) -> pd.DataFrame:
         """Conditional and predictive power under the whole plan."""
         return pd.DataFrame(self._closed.power)
@@ -95,9 +127,22 @@ class InterimLook:
         """When each look to come will be reached, from the pooled data alone."""
         return pd.DataFrame(self._open.forecast.rows() if self._open else [])
 
+    def size(
+        self, events: int, by: date | str | float, probability: float = 0.9, n_trials: int = 4000
+    ) -> Resizing:
+        """Find the enrollment or follow-up that gives so many cases by a date, from pooled data.
+
+        The cases are those of all arms together, counted as the efficacy looks count them.
+        """
+        if self._open is None:
+            advice = "is needed to size a running trial, with a row for each participant."
+            raise StudyError([Fault("data.file", advice)])
+        asked = {"events": events, "by": by, "probability": probability, "n_trials": n_trials}
+        return Resizer(self._open, Question.parse(asked)).answer()
+
     @property
     def earlier_looks(self) -> list[str]:
-        """The lines to add to ``data.earlier_looks`` before the next look."""
+        """The lines to add to ``data.earlier_looks``. One with a decision is closed material."""
         return self._closed.lines()
 
     @property
@@ -109,8 +154,10 @@ class InterimLook:
         """Write the reports as ``seqdesign interim`` does, and return this look's folder."""
         from seqdesign.interim.reports import filing
 
-        folder = filing.folder_of(self._setup, Path(results))
-        for side, setup in filing.sides(self._setup).items():
+        folder, whole = filing.folder_of(self._setup, Path(results)), self._setup
+        if (there := _with_archive(whole, Path(results))).archive.looks:
+            whole = there
+        for side, setup in filing.sides(whole).items():
             if not filing.is_filed(setup, folder / side):
                 filing.file_report(setup, folder / side)
         filing.retire_closed(self._setup, folder)
@@ -118,7 +165,10 @@ class InterimLook:
 
 
 def interim_look(
-    study: str | os.PathLike[str] | Mapping[str, Any] | Study, data: pd.DataFrame | None = None
+    study: str | os.PathLike[str] | Mapping[str, Any] | Study,
+    data: pd.DataFrame | None = None,
+    *,
+    results: str | os.PathLike[str] = "results",
 ) -> InterimLook:
     """Apply a study's monitoring plan to a real trial's data. Nothing is written.
 
@@ -129,6 +179,8 @@ def interim_look(
         starts at the study file, or for a dict at the folder in which it was read.
     data
         A row for each participant, in place of the section's ``file``.
+    results
+        The folder in which the earlier looks' reports were written. Their verdicts stand.
 
     Raises
     ------
@@ -143,7 +195,7 @@ def interim_look(
     if not (data is None or isinstance(data, pd.DataFrame)):
         raise TypeError(f"data must be a DataFrame, not a {type(data).__name__}.")
     loaded = study if isinstance(study, Study) else read_study(study)
-    look = InterimLook(loaded, loaded.folder, data)
+    look = InterimLook(loaded, loaded.folder, data, Path(results))
     for caution in look._open_cautions:
         warnings.warn(caution, Caution, stacklevel=2)
     return look

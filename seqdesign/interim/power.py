@@ -10,8 +10,10 @@ import numpy as np
 from seqdesign.characteristics.montecarlo import proportion
 from seqdesign.inference.estimates import Method
 from seqdesign.interim.completion import Completion
+from seqdesign.interim.estimates import primary_scope
 from seqdesign.interim.history import History
-from seqdesign.interim.verdicts import STOPPED, Row, Verdict
+from seqdesign.interim.meetings import STOPPED, Row
+from seqdesign.interim.verdicts import Verdict
 from seqdesign.monitoring import outcomes
 from seqdesign.monitoring.engine import monitor_arm
 from seqdesign.monitoring.looks_taken import LooksTaken
@@ -23,6 +25,7 @@ from seqdesign.monitoring.monitored_arm import (
 )
 from seqdesign.monitoring.plan import Analysis, LookCalendar, Step
 from seqdesign.monitoring.schedules import GivenLooks, PlacedLooks, Schedule
+from seqdesign.spec.data import Data
 from seqdesign.table import Array, Table
 from seqdesign.timescale import TOLERANCE
 from seqdesign.trials import Trials
@@ -133,7 +136,7 @@ def is_open(verdict: Verdict) -> bool:
     """Whether efficacy may still be shown. A crossing for futility does not bind."""
     plan, history = verdict.monitoring, verdict.history
     shown = verdict.crossed("efficacy") or verdict.crossed("high_efficacy")
-    over = shown or verdict.outcome in (outcomes.HARM, STOPPED)
+    over = shown or history.ending or verdict.outcome in (outcomes.HARM, STOPPED)
     return bool(plan.efficacy) and not over and not history.finished("efficacy")
 
 
@@ -149,36 +152,43 @@ def powers(completion: Completion, verdicts: list[Verdict]) -> list[Row]:
     if not (going := [verdict for verdict in verdicts if is_open(verdict)]):
         return []
     data, planned = completion.standing.data, np.array(completion.so_far.layout.ve)
-    observed = np.concatenate([[_observed(v)] * len(v.history.arms) for v in verdicts])
-    assumed: list[tuple[str, Array | str]] = [("planned", "planned"), ("observed", observed)]
-    assumed.append(("null", np.full(len(planned), going[0].comparison.efficacy.ve)))
-    assumed += [("given", np.full(len(planned), ve)) for ve in data.assumed_ve]
+    observed = np.concatenate([[observed_ve(v)] * len(v.history.arms) for v in verdicts])
     rows = []
-    for kind, ve in (*assumed, ("predictive", "posterior")):
-        values = planned if kind == "planned" else planned * np.nan if isinstance(ve, str) else ve
-        usable = np.where(np.isfinite(ve), ve, 0.0) if isinstance(ve, np.ndarray) else ve
-        batches = [
-            list(ends_of(trials, going)) for trials in completion.batches(data.n_trials, usable)
-        ]
+    for kind, ve in assumptions(going[0], data):
+        values = {"planned": planned, "observed": observed}.get(kind, np.full(len(planned), ve))
+        drawn_at: Array | str = np.where(np.isfinite(values), values, 0.0)
+        if kind in ("planned", "predictive"):
+            drawn_at = "planned" if kind == "planned" else "posterior"
+        batches = [list(ends_of(t, going)) for t in completion.batches(data.n_trials, drawn_at)]
         for verdict, parts in zip(going, zip(*batches, strict=True), strict=True):
-            ends, value = (
-                np.concatenate(parts),
-                float(np.mean(values[np.array(verdict.history.arms) - 1])),
-            )
+            value = float(np.mean(values[np.array(verdict.history.arms) - 1]))
             if math.isfinite(value) or kind == "predictive":
-                success = proportion(np.isin(ends, outcomes.ANY_EFFICACY))
-                rows.append(
-                    {"arm": verdict.name, "assumed": kind, "ve": value}
-                    | {"power": success.estimate, "mc_se": success.mc_se}
-                    | {name: float(np.isin(ends, words).mean()) for name, words in _ENDS.items()}
-                )
+                rows.append(power_row(verdict, kind, value, np.concatenate(parts)))
     return sorted(rows, key=lambda row: [verdict.name for verdict in going].index(row["arm"]))
 
 
-def _observed(verdict: Verdict) -> float:
-    """On the scale of hazards, whatever the plan's estimand, since it multiplies them."""
-    scope = verdict.history.scope("efficacy", verdict.comparison.efficacy.cohorts[0])
-    estimand = "rate" if verdict.monitoring.main_estimand == "rate" else "cox"
-    method = Method(estimand, stratified=verdict.monitoring.stratified)
-    found = verdict.evidence.estimate(scope, method, verdict.evidence.cutoff, 0.025, 0.0)
+def assumptions(verdict: Verdict, data: Data) -> list[tuple[str, float]]:
+    """List what may be assumed of the effect, each with its VE if that is the same for all arms."""
+    return [
+        ("planned", math.nan),
+        ("observed", math.nan),
+        ("null", verdict.comparison.efficacy.ve),
+        *(("given", ve) for ve in data.assumed_ve),
+        ("predictive", math.nan),
+    ]
+
+
+def power_row(verdict: Verdict, kind: str, ve: float, ends: Array) -> Row:
+    success = proportion(np.isin(ends, outcomes.ANY_EFFICACY))
+    row = {"arm": verdict.name, "assumed": kind, "ve": ve}
+    row |= {"power": success.estimate, "mc_se": success.mc_se}
+    return row | {name: float(np.isin(ends, words).mean()) for name, words in _ENDS.items()}
+
+
+def observed_ve(verdict: Verdict) -> float:
+    """Estimate VE on the scale of hazards, which it multiplies, whatever the plan's estimand."""
+    plan, evidence = verdict.monitoring, verdict.evidence
+    method = Method("rate" if plan.main_estimand == "rate" else "cox", stratified=plan.stratified)
+    scope = primary_scope(plan, evidence, verdict.history.arms)
+    found = evidence.estimate(scope, method, evidence.cutoff, 0.025, 0.0)
     return float(found["ve"]) if found else math.nan

@@ -1,6 +1,7 @@
 """Who is still followed at the cutoff, who is still to enroll, and whether follow-up has ended."""
 
 import math
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -9,10 +10,11 @@ from seqdesign.interim.records import Records
 from seqdesign.simulation.rates import Pieces
 from seqdesign.spec.data import Data
 from seqdesign.spec.trial import Trial
-from seqdesign.table import Array
-from seqdesign.timescale import TOLERANCE
+from seqdesign.table import Array, Table
+from seqdesign.timescale import DECIMALS, TOLERANCE
 
 _SILENCE = 8.0  # weeks with no contact that mean dropout, unless visits are further apart
+_LONGEST_GAP = 28.0  # weeks between contacts that can be told from the data
 _LATELY = 4.0  # weeks, or a quarter of the time since the opening if that is longer
 
 
@@ -23,10 +25,10 @@ class Standing:
         self.records, self.trial, self.data = records, trial, data
         people, layout, slack = records.people, records.layout, records.clock.slack
         self.limit = np.minimum(layout.follow_up, trial.ends_at - people["entry"])
-        free = ~people["event"] & (people["follow_up"] < self.limit - slack)
+        free = ~(people["event"] | people["pending"]) & (people["follow_up"] < self.limit - slack)
         silence = records.cutoff - people["exit"]
-        self.window = 0.0 if "dropout" in records.parts else self._window(silence[free])
-        if "dropout" in records.parts:
+        self.window = 0.0 if "dropout" in records.headings else self._window(silence[free])
+        if "dropout" in records.headings:
             self.lost = free & people["dropout"]
             self.followed = free & ~self.lost
         else:
@@ -40,7 +42,41 @@ class Standing:
         usual = max(_SILENCE, 1.5 * np.diff((0, *self.trial.visit_times)).max(initial=0))
         recent = np.sum(silence <= usual)
         exact = (w for w in (0.0, 1 / 7) if np.sum(silence <= w + TOLERANCE) >= 0.9 * recent)
-        return next(exact, usual)
+        window = next(exact, usual)
+        if window < usual and recent >= len(silence) / 2:
+            return window
+        return max(window, self._between_contacts(silence))
+
+    def _between_contacts(self, silence: Array) -> float:
+        """Estimate the time between contacts, with a quarter to spare. Give 0 if there are none.
+
+        With regular contacts, the time since the last one is spread evenly up to their interval.
+        """
+        is_stale = self.records.cutoff - self.records.people["exit"].max() > _SILENCE
+        if is_stale or not len(silence):
+            return 0.0
+        median, upper_quartile = np.quantile(silence, [0.5, 0.75])
+        gap = min(upper_quartile / 0.75, 3 * median)
+        return float(np.ceil(1.25 * gap)) if gap <= _LONGEST_GAP else 0.0
+
+    @cached_property
+    def current(self) -> Records:
+        """Give the records with the person-time in which a case would have been reported.
+
+        Where cases are reported as they occur, someone who is followed has been free of the event
+        since the last contact, up to the latest date in the data.
+        """
+        default = "at_contacts" if self.trial.visit_times else "at_once"
+        if (self.data.cases_reported or default) == "at_contacts":
+            return self.records
+        people = self.records.people
+        known_until = np.minimum(people["exit"].max(), people["entry"] + self.limit)
+        is_behind = self.followed & (known_until > people["exit"] + TOLERANCE)
+        if not is_behind.any():
+            return self.records
+        exit = np.where(is_behind, known_until, people["exit"])
+        follow_up = np.round(exit - people["entry"], DECIMALS)
+        return replace(self.records, people=Table(people, exit=exit, follow_up=follow_up))
 
     @property
     def dropout_weeks(self) -> float:
@@ -80,7 +116,7 @@ class Standing:
     def mostly_silent(self) -> bool:
         """Whether so many were last seen long ago that the data may stop short of the cutoff."""
         due = self.records.people["entry"] + self.limit > self.records.cutoff
-        guessed = "dropout" not in self.records.parts
+        guessed = "dropout" not in self.records.headings
         return guessed and int(np.sum(self.lost & due)) > max(10, int(self.followed.sum()))
 
     def ended(self, horizon: float, arms: tuple[int, ...] | None = None) -> float:

@@ -1,93 +1,154 @@
 """All that a look finds by arm."""
 
 import math
-from collections.abc import Iterator
-from functools import cached_property
-from typing import Any
+from collections.abc import Callable, Iterator
+from functools import cached_property, partial
 
 import numpy as np
-import yaml
 
-from seqdesign.interim import estimates
+from seqdesign.interim import adjusted, breakdown, estimates, lines, power_from_totals, repeated
+from seqdesign.interim.aggregates import Evidence, Summary, Totals
 from seqdesign.interim.completion import Completion
-from seqdesign.interim.earlier import histories
-from seqdesign.interim.evidence import Evidence, Rows, Totals
-from seqdesign.interim.history import History
+from seqdesign.interim.earlier import histories, name_of
+from seqdesign.interim.evidence import Rows, Scope
+from seqdesign.interim.meetings import DECISION_OF, Row
 from seqdesign.interim.power import powers
 from seqdesign.interim.setup import Setup
 from seqdesign.interim.standing import Standing
-from seqdesign.interim.verdicts import Row, Verdict
+from seqdesign.interim.two_stage import TwoStage
+from seqdesign.interim.verdicts import Verdict
+from seqdesign.monitoring.outcomes import HARM
 from seqdesign.planning.course import ExpectedCourse
 from seqdesign.planning.split_model import split_model
 from seqdesign.planning.table import boundary_table, error_spent
 from seqdesign.table import Array, Table
-from seqdesign.timescale import TOLERANCE
+
+
+def _evidence(setup: Setup) -> Evidence:
+    scenario, data = setup.scenario, setup.data
+    if setup.records:
+        return Rows(Standing(setup.records, scenario.trial, data), scenario.monitoring.horizon())
+    return Summary(scenario, data) if data.summary else Totals(scenario, data)
 
 
 class Unblinded:
     def __init__(self, setup: Setup) -> None:
         self.setup, self.data, self.scenario = setup, setup.data, setup.scenario
-        self.monitoring = self.scenario.monitoring
-        self.evidence: Evidence = (
-            Rows(Standing(setup.records, self.scenario.trial, self.data), self.monitoring.horizon())
-            if setup.records
-            else Totals(self.scenario, self.data)
-        )
+        self.monitoring, self.evidence = self.scenario.monitoring, _evidence(setup)
+        looks_given = partial(histories, self.scenario, self.data, self.evidence)
+        # What the terminal says, a refusal too, must not depend on what earlier reports found.
+        unaware = looks_given(setup.archive.without_contents())
+        self.is_count_blind = lines.is_count_blind(unaware)
+        self.blind_lines = lines.blind_lines(self.data, unaware)
         self.verdicts = [
-            Verdict(history, self.name_of(history.arms))
-            for history in histories(self.scenario, self.data, self.evidence)
+            Verdict(history, name_of(self.data, history.arms))
+            for history in (looks_given(setup.archive) if setup.archive.looks else unaware)
         ]
 
-    def name_of(self, arms: tuple[int, ...]) -> str:
-        return " + ".join(self.data.arms[arm] for arm in arms)
+    def lines(self) -> list[str]:
+        """Give the lines to add to ``earlier_looks``. There are none if no look was held today."""
+        return lines.closed_lines(self.data, self.verdicts)
+
+    @property
+    def outcomes(self) -> list[Row]:
+        rows = []
+        for verdict in self.verdicts:
+            ending = verdict.history.ending
+            rows.append(
+                {"arm": verdict.name, "outcome": verdict.outcome}
+                | {
+                    "decision": DECISION_OF.get(verdict.outcome, ""),
+                    "decided_earlier": bool(ending),
+                }
+                | {"decided_on": self.evidence.clock.value(ending.week) if ending else ""}
+            )
+        return rows
 
     @cached_property
     def estimates(self) -> list[Row]:
-        groups = [v.history.arms for v in self.verdicts] + [
-            (k,) for k in range(1, len(self.data.arms))
-        ]
-        return [
-            row
-            for arms in dict.fromkeys(groups)
-            for row in estimates.nominal(self.monitoring, self.evidence, arms, self.name_of(arms))
-        ]
+        groups = [v.history.arms for v in self.verdicts]
+        if not isinstance(self.evidence, Summary):
+            groups += [(arm,) for arm in range(1, len(self.data.arms))]
+        rows = []
+        for arms in dict.fromkeys(groups):
+            name = name_of(self.data, arms)
+            is_tested = any(verdict.name == name for verdict in self.verdicts)
+            own = estimates.nominal(self.monitoring, self.evidence, arms, name)
+            rows += [row | {"primary": row["primary"] and is_tested} for row in own]
+        return rows
 
     @cached_property
     def adjusted(self) -> list[Row]:
-        return [row for verdict in self.verdicts for row in estimates.adjusted(verdict)]
+        return [row for verdict in self.verdicts for row in adjusted.adjusted(verdict)]
+
+    @cached_property
+    def repeated(self) -> list[Row]:
+        return [row for verdict in self.verdicts for row in repeated.repeated(verdict)]
+
+    @cached_property
+    def subgroups(self) -> list[Row]:
+        return self._broken_down(partial(breakdown.subgroups, self.monitoring))
+
+    @cached_property
+    def kinds(self) -> list[Row]:
+        return self._broken_down(partial(breakdown.kinds, self.monitoring))
+
+    @cached_property
+    def periods(self) -> list[Row]:
+        return self._broken_down(partial(breakdown.periods, self.data.periods))
+
+    @cached_property
+    def cumulative(self) -> list[Row]:
+        return self._broken_down(partial(breakdown.cumulative, self.monitoring))
+
+    def _broken_down(self, rows_of: Callable[[Rows, Scope, str], Iterator[Row]]) -> list[Row]:
+        """Analyse the primary cohort of each comparison, if the data have rows."""
+        rows: list[Row] = []
+        if isinstance(self.evidence, Rows):
+            for verdict in self.verdicts:
+                scope = estimates.primary_scope(
+                    self.monitoring, self.evidence, verdict.history.arms
+                )
+                rows += rows_of(self.evidence, scope, verdict.name)
+        return rows
+
+    @cached_property
+    def two_stage(self) -> TwoStage | None:
+        if not isinstance(self.evidence, Rows):
+            return None
+        harmed = set()
+        for verdict in self.verdicts:
+            ending = verdict.history.ending
+            if (ending.outcome if ending else verdict.outcome) == HARM:
+                harmed |= set(verdict.history.arms)
+        return TwoStage(self.scenario, self.data, self.evidence, harmed)
 
     @cached_property
     def looks(self) -> list[Row]:
         """Every analysis at every look held. Harm has one row: its crossing, or its last test."""
         rows = []
-        weeks = (self.evidence.clock.week(look.date) for look in self.data.earlier_looks)
-        since = max((week for week in weeks if week < self.evidence.cutoff), default=-math.inf)
         for verdict in self.verdicts:
-            rows += [
-                row for looks in reversed(verdict.looks.values()) for look in looks for row in look
-            ]
-            if verdict.harm is not None and len(tested := np.flatnonzero(verdict.harm["tested"])):
-                k = np.append(np.flatnonzero(verdict.harm["met"]), tested[-1])[0]
-                test = {name: column[k].item() for name, column in verdict.harm.items()}
-                rows.append(
-                    {"rule": "harm", "arm": verdict.name, "look": int(k - tested[0] + 1)}
-                    | {"date": self.evidence.clock.value(test["week"])}
-                    | {"today": test["week"] > since + TOLERANCE}
-                    | {
-                        name: test[name]
-                        for name in ("events", "level", "met", "arm_events", "at_least")
-                    }
-                    | {
-                        "control_events": test["events"] - test["arm_events"],
-                        "split": test["arm_events"],
-                    }
-                )
+            for looks in reversed(verdict.looks.values()):
+                rows += [row for look in looks for row in look]
+            rows += self._harm_rows(verdict)
         return rows
+
+    def _harm_rows(self, verdict: Verdict) -> list[Row]:
+        table = verdict.harm
+        if table is None or not len(tested := np.flatnonzero(table["tested"])):
+            return []
+        position = np.append(np.flatnonzero(table["met"]), tested[-1])[0]
+        test = {name: column[position].item() for name, column in table.items()}
+        row = {"rule": "harm", "arm": verdict.name, "look": int(position - tested[0] + 1)}
+        row |= {"date": self.evidence.clock.value(test["week"]), "today": test["new"]}
+        row |= {name: test[name] for name in ("events", "level", "met", "arm_events", "at_least")}
+        split = {"control_events": test["events"] - test["arm_events"], "split": test["arm_events"]}
+        return [row | split]
 
     @cached_property
     def power(self) -> list[Row]:
         if not isinstance(self.evidence, Rows):
-            return []
+            return list(power_from_totals.powers(self.scenario, self.data, self.verdicts))
         return powers(Completion(self.scenario, self.evidence.standing), self.verdicts)
 
     @cached_property
@@ -111,13 +172,14 @@ class Unblinded:
         """As in ``seqdesign.boundaries``: at the counts reached, then at those planned."""
         history, rule, held = verdict.history, self.monitoring.rules[name], verdict.looks[name]
         counts = np.array(history.course(name).events, int)
-        counts = counts if rule.looks and rule.looks.fixed else counts[: len(held)]
+        if history.ending or not (rule.looks and rule.looks.fixed):
+            counts = counts[: len(held)]
         if not len(counts):
             return None
         step, line = history.plan.step_of(name), history.lines(name).take(np.arange(len(counts)))
         analysed = counts
         if held and step.analyses[0].deciding != step.schedule.counted:
-            seen = np.nan_to_num([r[0]["control_events"] + r[0]["arm_events"] for r in held])
+            seen = np.nan_to_num([rows[0]["analysed"] for rows in held])
             later = counts[len(held) :] * seen[-1] / max(1, counts[len(held) - 1])
             analysed = np.maximum.accumulate(np.append(seen, later)).round().astype(int)
         with np.errstate(all="ignore"):
@@ -141,48 +203,3 @@ class Unblinded:
                 found[k] if is_known else split_model(course, analysis, week).variance_factor
             )
         return factors
-
-    @cached_property
-    def is_count_blind(self) -> bool:
-        """Whether one count of all arms' events says all that an earlier look's line must."""
-        history = self.verdicts[0].history
-        looks = [self.monitoring.rules[name].looks for name in history.scheduled]
-        one = len({history.scope(name) for name in history.scheduled}) <= 1
-        return len(self.verdicts) == 1 and one and not any(k and k.control_events for k in looks)
-
-    def lines(self) -> list[str]:
-        """To add to ``earlier_looks`` before the next look. None if no rule held one today."""
-        return [
-            "- "
-            + yaml.safe_dump(
-                entry, default_flow_style=True, sort_keys=False, width=math.inf, allow_unicode=True
-            ).strip()
-            for verdict in self.verdicts
-            for entry in self._entries(verdict.history)
-        ]
-
-    def _entries(self, history: History) -> Iterator[Row]:
-        groups: dict[Any, list[str]] = {}
-        for name in history.scheduled:
-            if history.today(name):
-                groups.setdefault(history.scope(name), []).append(name)
-        if not groups and history.today("high_efficacy"):
-            groups[None] = ["high_efficacy"]
-        elif history.halfway and history.halfway is history.today("high_efficacy"):
-            first = next(iter(groups.values()))
-            first += ["high_efficacy"] * (not any("high_efficacy" in g for g in groups.values()))
-        # Where the count alone says which rules were applied, the line leaves them out.
-        looks = [self.monitoring.rules[name].looks for name in history.scheduled]
-        plain = self.is_count_blind and not self.data.rules and all(k and k.listed for k in looks)
-        plain = plain and (self.monitoring.group_sequential or not self.monitoring.high_efficacy)
-        for names in groups.values():
-            held = [look for name in names if (look := history.today(name))]
-            entry: Row = {"date": self.data.written_cutoff(), "events": held[0].events}
-            if len(self.verdicts) > 1:
-                entry["arm"] = self.data.arms[history.arms[0]]
-            if any(
-                (own := self.monitoring.rules[name].looks) and own.control_events for name in names
-            ):
-                entry["control_events"] = min(look.progress for look in held)
-            entry |= {} if plain else {"rules": names}
-            yield entry | ({} if self.data.final is None else {"final": self.data.final})

@@ -2,13 +2,14 @@
 
 import math
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from seqdesign.inference.binomial import harm_crossings
-from seqdesign.interim.evidence import Rows
+from seqdesign.interim.aggregates import Totals
+from seqdesign.interim.harm import harm_tests
 from seqdesign.interim.history import History, Look
+from seqdesign.interim.meetings import CONTINUE, DECISION_OF, STOPPED, Row
 from seqdesign.monitoring.case_splits import nominal_levels
 from seqdesign.monitoring.conditions import CONDITIONS, crosses
 from seqdesign.monitoring.plan import Analysis, Step
@@ -16,10 +17,9 @@ from seqdesign.monitoring.schedules import HalfwayThroughStage2
 from seqdesign.spec import limits
 from seqdesign.table import Table
 
-CONTINUE, STOPPED = "Continue", "Stopped"
 ESTIMATES = ("control_events", "arm_events", "ve", "lower", "upper", "z")
 
-Row = dict[str, Any]
+_AS_HELD = (*ESTIMATES, "split", "level", "met")
 
 
 class Verdict:
@@ -32,32 +32,45 @@ class Verdict:
 
     @cached_property
     def looks(self) -> dict[str, list[list[Row]]]:
-        """By rule, look and analysis. Earlier looks are estimated again from today's data."""
+        """By rule, look and analysis, on today's data. ``held_*`` is what a meeting saw then."""
         found: dict[str, list[list[Row]]] = {}
         for name, held in self.history.held.items():
             analyses = self.plan.step_of(name).analyses
-            lines = [self._lines(name, analysis) if held else Table() for analysis in analyses]
+            lines = [self.lines(name, analysis) if held else Table() for analysis in analyses]
             found[name] = [
                 [
-                    self._row(name, k, look, analysis, line.row(k))
-                    for analysis, line in zip(analyses, lines, strict=True)
+                    self.row(name, k, look, analysis, line.row(k)) | self._as_held(name, look, n)
+                    for n, (analysis, line) in enumerate(zip(analyses, lines, strict=True))
                 ]
                 for k, look in enumerate(held)
             ]
         return found
 
-    def _lines(self, name: str, analysis: Analysis) -> Table:
+    def _as_held(self, name: str, look: Look, position: int) -> Row:
+        """Give what is known of one analysis of an earlier look, as it was held."""
+        held: Row = dict.fromkeys(_AS_HELD, math.nan) | {"met": None}
+        if (meeting := self.history.meeting_at(look.week)) is None:
+            return {f"held_{column}": value for column, value in held.items()} | {"decision": ""}
+        if position < len(rows := meeting.rows_of(name)):
+            held |= {column: rows[position].get(column, math.nan) for column in _AS_HELD}
+        if held["met"] is None and meeting.crossed(name):
+            held["met"] = True
+        found = {f"held_{column}": value for column, value in held.items()}
+        return found | {"decision": DECISION_OF[meeting.outcome]}
+
+    def lines(self, name: str, analysis: Analysis) -> Table:
         if analysis.boundary is self.plan.step_of(name).boundary:
             return self.history.lines(name)
         return analysis.boundary.table(self.history.criterion_looks(analysis))
 
-    def _row(self, name: str, position: int, look: Look, analysis: Analysis, line: Row) -> Row:
+    def row(self, name: str, position: int, look: Look, analysis: Analysis, line: Row) -> Row:
         history, null_ve = self.history, self.comparison.efficacy.ve
         scope = history.scope(name, analysis.cohort)
         level, split = float(line["level"]), self.evidence.split(history.scope(name), look.week)
         found = self.evidence.estimate(scope, analysis.method, look.week, level, null_ve)
         seen: Row = {column: found[column] if found else math.nan for column in ESTIMATES}
-        seen["events"] = seen["control_events"] + seen["arm_events"]
+        seen["events"] = found["events"] if found else math.nan
+        counted = self.evidence.count(history.scope(name), look.week)
         seen["split"] = split[1] if split and sum(split) else math.nan
         if "at_most" in line:
             level = float(nominal_levels(self.comparison, Table.of(**line), np.array(look.events)))
@@ -75,13 +88,14 @@ class Verdict:
             "events": look.events,
             "level": level,
             "met": bool(crosses(line, seen)) if found else None,
-            "today": look.week == self.evidence.cutoff,
+            "today": look is history.today(name),
             "cohort": analysis.cohort,
-            "estimand": analysis.method.estimand if isinstance(self.evidence, Rows) else "rate",
+            "estimand": "rate" if isinstance(self.evidence, Totals) else analysis.method.estimand,
             **{column: seen[column] for column in (*ESTIMATES, "split")},
             "z_at_own_null": own_z,
             "interval_level": float(line["level"]),
-            "events_now": sum(split) if split else math.nan,
+            "events_now": math.nan if counted is None else counted,
+            "analysed": seen["events"],
             "at_risk": found["at_risk"] if found and math.isfinite(found["at_risk"]) else math.nan,
             **{column: float(line[column]) for column in CONDITIONS if column in line},
         }
@@ -108,17 +122,20 @@ class Verdict:
         return [row["cohort"] for row in further if not row["met"]] if main["met"] else []
 
     def crossed_before(self, name: str) -> list[int]:
+        """List the earlier looks that today's data would have crossed."""
         earlier = (rows for rows in self.looks.get(name, []) if not rows[0]["today"])
         return [rows[0]["look"] for rows in earlier if all(row["met"] for row in rows)]
 
     @cached_property
     def harm(self) -> Table | None:
-        return self.history.harm_tests()
+        return harm_tests(self.history)
 
     @property
     def harm_untested(self) -> Row | None:
         """Today's count and split, if they are past the cases at which harm is tested."""
         if self.harm is None or not self.harm.n_rows or self.harm["met"].any():
+            return None
+        if self.history.ending or self.history.stopped:
             return None
         assert self.monitoring.harm
         row = self.harm.row(-1)
@@ -135,13 +152,26 @@ class Verdict:
         return sum(harm_crossings(first, int(last), self.comparison.share, level).values())
 
     @cached_property
+    def harm_row(self) -> Row | None:
+        """Give the test that stops the arm today; or else the first crossing; or the last test."""
+        if self.harm is None or not self.harm["tested"].any():
+            return None
+        for rows in (self.harm["met"] & self.harm["new"], self.harm["met"]):
+            if rows.any():
+                return self.harm.take(rows).row(0)
+        return self.harm.take(self.harm["tested"]).row(-1)
+
+    @cached_property
     def outcome(self) -> str:
-        """As ``monitor`` names it, or ``CONTINUE``."""
-        if self.history.stopped:
+        """As ``monitor`` names it, or ``CONTINUE`` or ``STOPPED``. An earlier decision stands."""
+        history, ending = self.history, self.history.ending
+        if history.stopped and not (ending and ending.source == "given"):
             return STOPPED
+        if ending:
+            return ending.outcome
         harm = np.full(1, np.inf)
-        if self.harm is not None:
-            harm[0] = self.harm["week"].min(where=self.harm["met"], initial=np.inf)
+        if self.harm_row and self.harm_row["met"] and self.harm_row["new"]:
+            harm[0] = self.harm_row["week"]
         stops = [np.full(1, self._stop_time(step)) for step in self.plan.steps]
         end = np.full(1, self.evidence.cutoff if self._is_over else np.inf)
         decision = self.plan.decide(harm, stops, end)
@@ -153,46 +183,32 @@ class Verdict:
         An arm that went on after an earlier look was not stopped by it, unless it was the last.
         """
         history, name = self.history, step.rule
-        looks = list(zip(history.held[name], self.looks[name], strict=True))
-        if name == "high_efficacy":
-            in_stage2 = isinstance(step.schedule, HalfwayThroughStage2)
-            looks = [(look, rows) for look, rows in looks if (look is history.halfway) == in_stage2]
-        if not (name == "efficacy" and history.finished(name) and not history.today(name)):
-            looks = [(look, rows) for look, rows in looks if look is history.today(name)]
-        for look, rows in looks:
-            verdicts = [row["met"] for row in rows]
-            if None not in verdicts and step.stops(np.array(all(verdicts))):
-                return look.week
-        return math.inf
+        if name == "efficacy" and history.finished(name) and not history.today(name):
+            week = history.held[name][-1].week
+            meeting = history.meeting_at(week)
+            crossed = meeting.crossed(name) if meeting else None
+            return week if crossed is not None and step.stops(np.array(crossed)) else math.inf
+        look, in_stage2 = history.today(name), isinstance(step.schedule, HalfwayThroughStage2)
+        if look is None or (name == "high_efficacy" and (look is history.halfway) != in_stage2):
+            return math.inf
+        return look.week if step.stops(np.array(self.crossed(name))) else math.inf
 
     @property
     def _is_over(self) -> bool:
         """Whether an arm that nothing has stopped is now decided."""
         history = self.history
-        if self.plan.ends_at_last_look:
-            looks_left = any(map(self._has_looks_left, history.scheduled))
-            return history.finished("efficacy") and not looks_left
         follow_up_is_over = math.isfinite(history.last_exit)
         if not self.monitoring.efficacy:
             return follow_up_is_over
-        ends_today = history.today("efficacy") is not None and not self._has_stage2
-        return history.finished("efficacy") and (follow_up_is_over or ends_today)
-
-    @property
-    def _has_stage2(self) -> bool:
-        return self.monitoring.horizon() < self.history.trial.follow_up
-
-    def _has_looks_left(self, name: str) -> bool:
-        history, looks = self.history, self.monitoring.rules[name].looks
-        end = history.last_exit if name == "high_efficacy" else history.stage1_end
-        if history.finished(name) or math.isfinite(end):
+        if not history.finished("efficacy"):
             return False
-        same = history.scope(name) == history.scope("efficacy")
-        planned = self.comparison.planned
-        return not (same and looks and looks.fixed and planned and looks.fixed[-1] <= planned[-1])
+        if self.plan.ends_at_last_look:
+            return not history.goes_on_after_last_test
+        return follow_up_is_over or not history.goes_on_after_last_test
 
     @property
-    def has_stopped(self) -> bool:
-        """Whether today's look ends the testing of efficacy, one way or the other."""
-        ends = (look := self.history.today("efficacy")) is not None and look.last
-        return self.outcome not in (CONTINUE, STOPPED) or ends
+    def has_ended(self) -> bool:
+        """Whether the testing of efficacy has ended, today or before, one way or the other."""
+        history = self.history
+        is_finished = bool(self.monitoring.efficacy) and history.finished("efficacy")
+        return bool(history.ending) or is_finished or self.outcome not in (CONTINUE, STOPPED)

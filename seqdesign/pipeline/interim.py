@@ -36,7 +36,8 @@ class InterimRun:
 
         source, self.asked = self._settings.source, True
         with refusing():
-            return InterimLook(self._settings.study(), source.parent if source else Path())
+            folder = source.parent if source else Path()
+            return InterimLook(self._settings.study(), folder, results=self._results)
 
     @cached_property
     def _sides(self) -> dict[Path, "Setup"]:
@@ -84,6 +85,6 @@ class InterimRun:
                 print("The one made before for this cutoff is kept in closed/superseded/.")
         elif not blind:
             print("The closed report has what to add to data.earlier_looks, which is by arm.")
-        elif lines := look.earlier_looks:
+        elif lines := look._by_arm.blind_lines:
             print("Before the next look, add under data.earlier_looks:", *lines, sep="\n  ")
         sys.stdout.flush()

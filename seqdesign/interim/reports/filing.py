@@ -14,8 +14,12 @@ from typing import Any
 from filelock import FileLock
 
 from seqdesign.interim.clock import folder_name
+from seqdesign.interim.meetings import CONTINUE, DECISION_OF
 from seqdesign.interim.setup import Setup
+from seqdesign.interim.stored import read_look, versions
+from seqdesign.interim.unblinded import Unblinded
 from seqdesign.report.pages import TEMPLATES
+from seqdesign.spec.data import written
 from seqdesign.store import provenance
 from seqdesign.store.atomic import PARTIAL, dated_place, write_text
 from seqdesign.store.attachments import word_template
@@ -58,22 +62,46 @@ def is_filed(setup: Setup, folder: Path) -> bool:
     return False
 
 
-def unlisted_looks(setup: Setup, folder: Path) -> Iterator[str]:
-    """Cautions about closed reports beside this look's ``folder`` that the study does not list."""
+def _unlisted(setup: Setup, folder: Path) -> Iterator[Path]:
+    """Give the closed folders of earlier cutoffs that the study does not list."""
     listed = {folder_name(look.date) for look in setup.data.earlier_looks}
+    now = written(setup.data.cutoff)
     for other in sorted(folder.parent.glob("*/closed")):
-        record = _record(other)
         with suppress(KeyError, TypeError):
-            now, then = (
-                setup.described()["study"]["data"]["cutoff"],
-                record["study"]["data"]["cutoff"],
+            if _record(other)["study"]["data"]["cutoff"] < now and other.parent.name not in listed:
+                yield other
+
+
+def _not_listed(closed: Path) -> str:
+    return (
+        f"data.earlier_looks: There is a closed report for {closed.parent.name}, which is not "
+        "listed. If that look was held, add the line that its report gives: without it these "
+        "boundaries are wrong."
+    )
+
+
+def unlisted_looks(setup: Setup, folder: Path) -> list[str]:
+    """Caution about unlisted looks beside this one's ``folder``, whatever they found."""
+    return [_not_listed(o) for o in _unlisted(setup, folder) if _record(o).get("earlier_looks")]
+
+
+def _on_other_reports(look: Unblinded, closed: Path) -> Iterator[str]:
+    """Caution about verdicts that other closed reports gave, and that this one does not follow."""
+    for other in _unlisted(look.setup, closed.parent):
+        stored = read_look(other)
+        if stored and (stops := sorted(set(stored.outcomes.values()) - {CONTINUE})):
+            yield f"{_not_listed(other)} Its verdict was {DECISION_OF[stops[0]]}, which may stand."
+        elif _record(other).get("earlier_looks") and (stored is None or stored.outcomes):
+            yield _not_listed(other)
+    earlier = [stored.outcomes for stored in map(read_look, versions(closed)) if stored]
+    for verdict in look.verdicts:
+        before = {each.get(verdict.name.casefold(), verdict.outcome) for each in earlier}
+        for outcome in sorted(before - {verdict.outcome}):
+            yield (
+                f"data.cutoff: An earlier report for this cutoff, kept in superseded/, gave "
+                f"{verdict.name} the verdict {DECISION_OF[outcome]}. If the committee met on that "
+                "one, its decision stands: list it under data.earlier_looks with that decision."
             )
-            if then < now and record["earlier_looks"] and other.parent.name not in listed:
-                yield (
-                    f"data.earlier_looks: There is a closed report for {other.parent.name}, which "
-                    "is not listed. If that look was held, add the line that its report gives: "
-                    "without it these boundaries are wrong."
-                )
 
 
 def file_report(setup: Setup, folder: Path) -> None:
@@ -125,9 +153,10 @@ def _make(setup: Setup, folder: Path, staging: Path) -> None:
     ) | {"format": _FORMAT, "format_version": _VERSION}
     lines: list[str] = []
     if folder.name == "closed":
-        content, lines = closed_content(setup)
-        content.cautions[:0] = unlisted_looks(setup, folder.parent)
-        record["earlier_looks"] = lines
+        look = Unblinded(setup)
+        content, lines = closed_content(look), look.lines()
+        content.cautions[:0] = _on_other_reports(look, folder)
+        record["earlier_looks"] = look.blind_lines  # a later run's terminal depends on these
     else:
         content = open_content(setup)
         del record["created"]  # so that it is the same to the byte, whoever is in which arm

@@ -6,10 +6,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from seqdesign.interim.blinded import Blinded, Row, rate_row
-from seqdesign.interim.cautions import rule_name
-from seqdesign.interim.reports.shared import OF_TOTALS, accounting, plan_text, running_count
+from seqdesign.interim.reports.people import accounting, columns_read, flow
+from seqdesign.interim.reports.shared import OF_TOTALS, plan_applied, plan_text, running_count
 from seqdesign.interim.setup import Setup
-from seqdesign.monitoring.cohorts import cohort_in_words
+from seqdesign.interim.words import cohort_text, rule_name
 from seqdesign.report.boundary_grids import shown_rows
 from seqdesign.report.content import Content, Exhibit, Figure, Grid, Panel, Section, Series
 from seqdesign.spec.looks import Looks
@@ -29,9 +29,12 @@ def open_content(setup: Setup) -> Content:
         _forecast(look, rows),
         _enrollment(look),
         _rates(look.rates()),
+        flow(setup, look.forecast.cohort),
         accounting(look.standing),
+        columns_read(setup),
     ]
-    return Content(plan_text(setup), list(_findings(look, rows)), sections, list(look.cautions()))
+    findings = [*_findings(look, rows), *plan_applied(setup)]
+    return Content(plan_text(setup), findings, sections, list(look.cautions()))
 
 
 def _of_totals(setup: Setup) -> Content:
@@ -41,6 +44,7 @@ def _of_totals(setup: Setup) -> Content:
     findings = [
         f"{found}, in {number(years, 0)} person-years." if years else f"{found}.",
         f"A forecast {OF_TOTALS}",
+        *plan_applied(setup),
     ]
     rates = _rates([rate_row("incidence", events, years or math.nan, math.nan)])
     rates.paragraphs.clear()
@@ -80,7 +84,7 @@ def _findings(look: Blinded, rows: list[Row]) -> Iterator[str]:
         f"{number(n)} of {number(target)} participants have entered; the plan had "
         f"{number(look.expected.enrolled(records.cutoff), 0)} by now."
     )
-    counted = "" if cohort == "all" else f" that count ({cohort_in_words(plan, cohort)})"
+    counted = "" if cohort == "all" else f" that count ({cohort_text(plan, cohort, records)})"
     cases = plural(len(look.case_weeks(cohort)), "Stage 1 case" if plan.stage1 else "case")
     planned = number(look.planned_cases(cohort, records.cutoff), 0)
     yield f"The trial has {cases}{counted}; the plan had {planned} by now."
@@ -134,11 +138,11 @@ def _forecast(look: Blinded, rows: list[Row]) -> Section:
     header = ["", "Cases", "Median", "90% interval", "Never reached"]
     grids = [Grid("When the looks that remain will be reached.", header, list(map(cells, shown)))]
     text = [
-        f"The trial was completed {number(n_trials)} times from the pooled data, with no arm "
-        "stopping. "
-        "Incidence keeps the plan's pattern over seasons and follow-up, at the level seen so far; "
-        "that level, dropout and the pace of enrollment are drawn from their gamma posteriors. The "
-        "intervals do not allow for a change in the epidemic, or for cases not yet reported."
+        f"We simulated the rest of the trial {number(n_trials)} times from the pooled data, with "
+        "no arm stopping. Incidence keeps the plan's pattern over seasons and follow-up, at the "
+        "level seen so far; that level, dropout and the pace of enrollment are drawn from their "
+        "gamma posteriors. The intervals do not allow for a change in the epidemic, or for cases "
+        "not yet reported."
     ]
     if forecast.guesses_arms:
         text.append(
@@ -174,7 +178,8 @@ def _cases(look: Blinded, rows: list[Row]) -> Figure:
         ),
     ]
     caption = (
-        f"Cases in all arms together: {cohort_in_words(look.scenario.monitoring, forecast.cohort)}."
+        "Cases in all arms together: "
+        f"{cohort_text(look.scenario.monitoring, forecast.cohort, look.records)}."
     )
     return Figure("cases", caption, "steps", _MONTHS, "Cases", [Panel("", series)])
 

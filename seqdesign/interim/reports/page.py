@@ -3,12 +3,15 @@
 from pathlib import Path
 from typing import Any
 
+from seqdesign.interim.reports.people import COLUMNS_READ
 from seqdesign.notebook.parts import saved_picture
 from seqdesign.report import prose
-from seqdesign.report.content import Content
-from seqdesign.report.document import Block, Document, Heading, Listing, Paragraph, Span
+from seqdesign.report.content import Content, Section
+from seqdesign.report.document import Block, Document, Heading, Listing, PageBreak, Paragraph, Span
 from seqdesign.report.layout import PROVENANCE, with_appendix
+from seqdesign.wording import plural
 
+_FOR_THE_STATISTICIAN = "Notes for the statistician"
 _SIDES = {
     "open": ("Open report", "It holds nothing by arm, and may be shared with the blinded team."),
     "closed": (
@@ -32,29 +35,64 @@ def look_document(
         Paragraph([Span(kind, bold=True), Span(f" on the data to {cutoff}. {warning}")], "byline"),
         Heading("What the plan says today" if closed else "Where the trial stands"),
         *prose.paragraphs(content.findings, "bullet"),
-        *prose.cautions(content),
+    ]
+    blocks += _chairs_page(content, folder) if closed else prose.cautions(content)
+    technical = [
+        section for section in content.sections if closed and section.title == COLUMNS_READ
     ]
     for section in content.sections:
-        blocks += [Heading(section.title), *prose.paragraphs(section.paragraphs)]
-        for exhibit in section.exhibits:
-            blocks += [saved_picture(figure, folder) for figure in exhibit.figures]
-            blocks += exhibit.grids
+        if section not in technical:
+            blocks += _section(section, folder)
     if closed:
-        blocks += [Heading("Before the next look"), *_next_look(lines)]
+        blocks += [Heading(_FOR_THE_STATISTICIAN), *prose.paragraphs(content.cautions, "caution")]
+        for section in technical:
+            blocks += _section(section, folder, level=2)
+        blocks += [Heading("Before the next look", 2), *_next_look(lines)]
     plan = prose.terms({topic: " ".join(texts) for topic, texts in content.design})
     blocks += [Heading("The plan"), plan, Heading(PROVENANCE), *_provenance(record)]
     return Document(f"{kind}: {title}", with_appendix(blocks), "Confidential" * closed)
 
 
+def _chairs_page(content: Content, folder: Path) -> list[Block]:
+    blocks: list[Block] = []
+    for exhibit in content.opening:
+        blocks += [*exhibit.grids, *(saved_picture(figure, folder) for figure in exhibit.figures)]
+    if content.cautions:
+        text = (
+            f"“{_FOR_THE_STATISTICIAN}” has {plural(len(content.cautions), 'note')} on the data "
+            "and the settings. Ask the statistician whether any bears on the verdict before "
+            "acting."
+        )
+        blocks[:0] = prose.paragraphs([text], "caution")
+    return [*blocks, PageBreak()]
+
+
+def _section(section: Section, folder: Path, level: int = 1) -> list[Block]:
+    blocks: list[Block] = [Heading(section.title, level), *prose.paragraphs(section.paragraphs)]
+    for exhibit in section.exhibits:
+        blocks += [saved_picture(figure, folder) for figure in exhibit.figures]
+        blocks += exhibit.grids
+    return blocks
+
+
 def _next_look(lines: list[str]) -> list[Block]:
     if not lines:
-        return prose.paragraphs(["No rule held a look, so add no line."])
+        return prose.paragraphs(["No rule held a look, so no line is needed."])
     advice = [
         Span("Add this under "),
         Span("data.earlier_looks", code=True),
         Span(" in the study file, and leave it as it is however the data are cleaned."),
     ]
-    return [Paragraph(advice), Listing("\n".join(lines))]
+    blocks: list[Block] = [Paragraph(advice), Listing("\n".join(lines))]
+    if any("decision" in line for line in lines):
+        blocks += prose.paragraphs(
+            [
+                "A study file with a decision in it is as confidential as this report. Without "
+                "the decision, the verdict is read from this folder. If the committee goes on in "
+                "spite of the plan, write decision: continue."
+            ]
+        )
+    return blocks
 
 
 def _provenance(record: dict[str, Any]) -> list[Block]:

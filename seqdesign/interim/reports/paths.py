@@ -5,18 +5,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from seqdesign.inference.estimands import ESTIMANDS
 from seqdesign.inference.intervals import critical_z
-from seqdesign.interim.cautions import rule_name
 from seqdesign.interim.evidence import Rows
+from seqdesign.interim.meetings import Row
+from seqdesign.interim.reports.scale import Scale
 from seqdesign.interim.reports.shared import finite
-from seqdesign.interim.reports.today import Scale
 from seqdesign.interim.unblinded import Unblinded
-from seqdesign.interim.verdicts import Row, Verdict
+from seqdesign.interim.verdicts import Verdict
 from seqdesign.report.boundary_grids import boundary_grid, level_text, shown_rows
 from seqdesign.report.content import Exhibit, Figure, Grid, Panel, Section, Series
 from seqdesign.table import Table
-from seqdesign.wording import NOTHING, number, percent, upper
+from seqdesign.wording import number, percent, upper
 
 _MOST_ROWS = 20
 _FLOOR = -1.0  # of VE in a figure
@@ -38,50 +37,19 @@ def boundaries(look: Unblinded) -> Iterator[Section]:
         "the cases, "
         "the VE and the split at a boundary are approximate, and the test itself decides."
     )
-    held = [row for row in look.looks if row["rule"] != "harm"]
-    exhibits = [
-        Exhibit("boundaries", look.boundary_rows(), grids, list(_figures(look, tables))),
-        Exhibit("looks", look.looks, [_held(look, held)] if held else []),
-    ]
-    yield Section(
-        "Boundaries, and the trial's path", [text if grids else "No look has been held."], exhibits
-    )
+    exhibit = Exhibit("boundaries", look.boundary_rows(), grids, list(_figures(look, tables)))
+    yield Section("Boundaries", [text if grids else "No look has been held."], [exhibit])
 
 
-def _held(look: Unblinded, rows: list[Row]) -> Grid:
-    scale, kept = Scale(look.monitoring), []
-    for key in dict.fromkeys((row["arm"], row["rule"]) for row in rows):
-        kept += [row for row in rows if (row["arm"], row["rule"]) == key][-_MOST_ROWS:]
-    several = [c for c in ("arm", "cohort", "estimand") if len({row[c] for row in kept}) > 1]
-
-    def cells(row: Row) -> list[str]:
-        name = [
-            f"{upper(rule_name(row['rule']))} {row['look']}",
-            *(ESTIMANDS[row[c]].title if c == "estimand" else row[c] for c in several),
-        ]
-        date = row["date"] if isinstance(row["date"], str) else f"week {row['date']:.1f}"
-        split = (
-            NOTHING
-            if row["met"] is None
-            else f"{number(row['arm_events'])} : {number(row['control_events'])}"
-        )
-        estimate = [scale.value(row["ve"]), scale.interval(row), number(row["z_at_own_null"], 2)]
-        return [
-            ", ".join(name),
-            date,
-            split,
-            *estimate,
-            {True: "yes", False: "no", None: NOTHING}[row["met"]],
-        ]
-
-    header = ["Look", "Cutoff", "Arm : control", scale.name, "Interval", "z", "Met"]
-    caption = (
-        "The looks held, from today's data. An interval is at its look's level, or at the rule's "
-        "confidence for a case split. z is against the null value of its own row, and for "
-        "non-efficacy against that of the efficacy rule."
-    )
-    caption += " tables/looks.csv has the earlier ones too." * (len(kept) < len(rows))
-    return Grid(caption, header, list(map(cells, kept)))
+def _point(row: Row, column: str) -> tuple[float, float] | None:
+    """Place a look in a figure: as it was held if that is known, and else by today's data."""
+    if not math.isnan(row[f"held_{column}"]):
+        analysed = row["held_control_events"] + row["held_arm_events"]
+        is_counted = column == "split" or math.isnan(analysed)
+        return row["events"] if is_counted else analysed, row[f"held_{column}"]
+    if row["met"] is None:
+        return None
+    return row["events_now"] if column == "split" else row["analysed"], row[column]
 
 
 def _figures(look: Unblinded, tables: dict[Verdict, dict[str, Table]]) -> Iterator[Figure]:
@@ -117,18 +85,8 @@ def _figures(look: Unblinded, tables: dict[Verdict, dict[str, Table]]) -> Iterat
             )
 
     def path(verdict: Verdict, column: str, names: list[str]) -> Series:
-        rows = [
-            rows[0] for name in names for rows in verdict.looks[name] if rows[0]["met"] is not None
-        ]
-        points = sorted(
-            {
-                (
-                    r["events_now"] if column == "split" else r["control_events"] + r["arm_events"],
-                    r[column],
-                )
-                for r in rows
-            }
-        )
+        rows = (row for name in names for row, *_ in verdict.looks[name])
+        points = sorted({point for row in rows if (point := _point(row, column))})
         x, y = (np.array([point[k] for point in points], float) for k in (0, 1))
         return Series(
             "The trial, at its looks", x.tolist(), of_ve(y) if column == "ve" else finite(y)
@@ -155,11 +113,11 @@ def _figures(look: Unblinded, tables: dict[Verdict, dict[str, Table]]) -> Iterat
         ]
         for v, rules in tables.items()
     ]
+    better, worse = ("below", "above") if scale.is_ratio else ("above", "below")
     caption = (
-        f"The estimated {scale.in_text} against the approximate {scale.in_text} at each "
-        "boundary. A "
-        "boundary that no estimate could cross is left out, and an estimate beyond "
-        f"{scale.value(_FLOOR)} is drawn there."
+        f"The estimated {scale.in_text} at each look, against the boundaries. An estimate {better} "
+        f"an efficacy line, or {worse} a non-efficacy line, crosses it. The lines are approximate, "
+        f"and the table of rules decides. Estimates beyond {scale.value(_FLOOR)} are drawn there."
     )
     yield figure("path", caption, "Ratio" if scale.is_ratio else "VE (%)", series)
     if plan.group_sequential:

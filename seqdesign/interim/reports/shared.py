@@ -1,23 +1,33 @@
 """What both reports say in the same words."""
 
 import math
-from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from seqdesign.interim.setup import Setup
-from seqdesign.interim.standing import Standing
-from seqdesign.report.content import Exhibit, Grid, Section, Series
+from seqdesign.interim.records import Records
+from seqdesign.interim.setup import SCENARIO_NOTE, Setup
+from seqdesign.interim.words import of_real_data
+from seqdesign.report import rule_text
+from seqdesign.report.content import Grid, Series
 from seqdesign.report.design_text import topics
+from seqdesign.spec.monitoring import Cohort
 from seqdesign.table import Array
 from seqdesign.timescale import MONTH
-from seqdesign.wording import number, plural, weeks
 
-OF_TOTALS = "needs a row for each participant, and the data are totals."
+OF_TOTALS = "needs a row for each participant, and the data have none."
 
 
 def plan_text(setup: Setup) -> list[tuple[str, list[str]]]:
-    return [(name, [text]) for name, text in topics(setup.study, 0).items() if text]
+    texts = topics(setup.study, 0).items()
+    return [(name, [of_real_data(text, setup.records)]) for name, text in texts if text]
+
+
+def plan_applied(setup: Setup) -> list[str]:
+    """Say which scenario's plan this is, if the study has several, with its efficacy rule."""
+    notes = [note for note in setup.study.notes if note.startswith(SCENARIO_NOTE)]
+    rule = rule_text.efficacy(setup.study, setup.scenario)
+    return [of_real_data(f"{n.removeprefix(SCENARIO_NOTE)} {rule}", setup.records) for n in notes]
 
 
 def steps(label: str, x: Array, y: Array, start: float, end: float) -> Series:
@@ -33,51 +43,18 @@ def running_count(label: str, times: Array, end: float) -> Series:
     return steps(label, distinct[kept] / MONTH, np.cumsum(counts)[kept], 0.0, end / MONTH)
 
 
-def accounting(standing: Standing, arms: Sequence[str] = ()) -> Section:
-    """Every row of the data, by arm if their names are given."""
-    records, people = standing.records, standing.records.people
-    groups = {k: people["arm"] == k for k in range(len(arms))}
-    done = ~(people["event"] | standing.followed | standing.lost)
-    states = {
-        "Enrolled by the cutoff": np.ones(people.n_rows, bool),
-        "– had the event": people["event"],
-        "– still followed": standing.followed,
-        "– dropped out": standing.lost,
-        "– completed follow-up": done,
-    }
-    if "per_protocol" in records.parts:
-        states["Enrolled, and flagged as per protocol"] = people["per_protocol"] > 0
-    total = people.n_rows + sum(records.left_out.values())
-    counts = [("Rows in the data", [total]), *((why, [n]) for why, n in records.left_out.items())]
-    counts += [
-        (name, [int(np.sum(s & g)) for g in (True, *groups.values())]) for name, s in states.items()
-    ]
-    header = ["", "All", *arms]
-    rows = [
-        [name, *map(number, values), *[""] * (len(header) - 1 - len(values))]
-        for name, values in counts
-    ]
-    numbers = [
-        {"participants": name.lstrip("– "), "all": values[0]}
-        | {f"in {arm}": n for arm, n in zip(arms, values[1:], strict=False)}
-        for name, values in counts
-    ]
-    if "dropout" in records.parts:
-        how = "The data say who has dropped out."
-    elif standing.window >= 1:
-        how = (
-            f"Someone not seen for {weeks(standing.window)} before the cutoff is taken to have "
-            "dropped out."
-        )
-    else:
-        how = "Someone whose follow-up stops before the cutoff is taken to have dropped out."
-    if records.cut:
-        how += (
-            f" {plural(records.cut, 'exit')} in the data came after the cutoff; their follow-up "
-            "is cut there."
-        )
-    grid = Grid("Everyone in the data.", header, rows)
-    return Section("Participants", [how], [Exhibit("participants", numbers, [grid])])
+def by_arm(grid: Grid) -> Grid:
+    """Leave out a table's first column, which names the arm, if all its rows are of one arm."""
+    if len({row[0] for row in grid.rows}) > 1:
+        return grid
+    rows = [row[1:] for row in grid.rows]
+    return replace(grid, header=grid.header[1:], rows=rows, stub=max(1, grid.stub - 1))
+
+
+def follow_up_axis(records: Records, cohort: Cohort) -> str:
+    if cohort.lag and records.has_origins:
+        return f"Weeks from {records.headings['origin']}"
+    return "Weeks of follow-up"
 
 
 def finite(values: Array, low: float = -math.inf) -> list[float]:

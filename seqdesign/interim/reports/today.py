@@ -1,19 +1,23 @@
-"""What the plan says today, in words: crossed or not, and by how much."""
+"""What the plan says of each arm today, in words for the committee's chair."""
 
 import math
 from collections.abc import Iterator
 
+import numpy as np
+
 from seqdesign.inference.estimands import ESTIMANDS
-from seqdesign.interim.cautions import rule_name
+from seqdesign.interim.adjusted import crosses_on_all_data, deciding_rule
+from seqdesign.interim.cautions import is_thin
+from seqdesign.interim.estimates import primary_scope
 from seqdesign.interim.evidence import Rows
+from seqdesign.interim.meetings import CONTINUE, DECISION_OF, STOPPED, Meeting, Row
+from seqdesign.interim.records import members
+from seqdesign.interim.reports.scale import Scale
 from seqdesign.interim.unblinded import Unblinded
-from seqdesign.interim.verdicts import CONTINUE, STOPPED, Row, Verdict
+from seqdesign.interim.verdicts import Verdict
+from seqdesign.interim.words import cohort_text, rule_name
 from seqdesign.monitoring import outcomes
-from seqdesign.monitoring.conditions import CONDITIONS, crosses
-from seqdesign.report.boundary_grids import level_text
-from seqdesign.report.content import Exhibit, Grid, Section
-from seqdesign.spec.monitoring import Monitoring
-from seqdesign.wording import NOTHING, listed, number, percent, plural, upper
+from seqdesign.wording import listed, number, plural
 
 _SAYS = {
     outcomes.HARM: "The harm boundary is crossed. The plan says to stop this arm.",
@@ -33,85 +37,147 @@ _SAYS = {
     STOPPED: "It was stopped before this look, so no rule is applied.",
     CONTINUE: "No boundary is crossed. The plan says to continue.",
 }
-_COUNTS = {
-    "at_most": ("Cases in the arm", "at most"),
-    "at_least": ("Cases in the arm", "at least"),
-    "min_events": ("Cases", "at least"),
-    "min_control_events": ("Control cases", "at least"),
+_DECIDED = {
+    "efficacy": "{} was shown",
+    "high_efficacy": "high efficacy was shown",
+    "non_efficacy": "this arm was stopped for non-efficacy",
+    "harm": "this arm was stopped for harm",
+    "inconclusive": "the last look was held, and {} was not shown",
 }
 
 
-class Scale:
-    """VE, or the ratio where the plan is one of non-inferiority."""
-
-    def __init__(self, plan: Monitoring) -> None:
-        self.is_ratio = bool(plan.efficacy and plan.efficacy.margin)
-        self.name = "Ratio" if self.is_ratio else "VE"
-        self.in_text = "ratio" if self.is_ratio else "VE"
-
-    def value(self, ve: float) -> str:
-        if ve == -math.inf:
-            return "∞" if self.is_ratio else "−∞"
-        return number(1 - ve, 3) if self.is_ratio else percent(ve, 1)
-
-    def interval(self, row: Row) -> str:
-        if math.isnan(row["lower"]):
-            return NOTHING
-        ends = [self.value(row["lower"]), self.value(row["upper"])]
-        return " to ".join(reversed(ends) if self.is_ratio else ends)
-
-    def gap(self, difference: float) -> str:
-        return number(difference, 3) if self.is_ratio else f"{number(100 * difference, 1)} points"
-
-    def words(self, column: str, condition: str) -> tuple[str, str]:
-        """What is compared, and on which side of its bound it must be."""
-        above = ("above" in condition or "least" in condition) != self.is_ratio
-        side = ("at least", "at most") if "least" in condition else ("above", "below")
-        limit = "Lower" if (column == "lower") != self.is_ratio else "Upper"
-        return self.name if column == "ve" else f"{limit} limit", side[not above]
-
-
 def findings(look: Unblinded) -> Iterator[str]:
-    scale = Scale(look.monitoring)
+    """Give a paragraph for each comparison: its verdict, and then its result."""
     for verdict in look.verdicts:
-        says = _SAYS[verdict.outcome].format("non-inferiority" if scale.is_ratio else "efficacy")
-        held = any(verdict.history.today(name) for name in look.monitoring.rules)
-        if (
-            verdict.outcome == CONTINUE
-            and verdict.history.held.get("efficacy")
-            and verdict.history.finished("efficacy")
-        ):
-            passed = not look.monitoring.group_sequential
-            says = (
-                f"The last efficacy test is {'' if passed else 'not '}passed. The plan says to "
-                "continue follow-up."
-            )
-        elif verdict.outcome == CONTINUE and not held:
-            tested = verdict.harm is not None and bool(verdict.harm["tested"][-1:].any())
-            says = (
-                f"No look is held today{', and harm is not found' * tested}. "
-                "The plan says to continue."
-            )
-        elif verdict.outcome == CONTINUE and any(
-            map(verdict.crossed_before, look.monitoring.rules)
-        ):
-            says = "No boundary is crossed at this look, but see the caution on an earlier one."
-        elif verdict.outcome == outcomes.EFFICACY and not verdict.crossed("efficacy"):
-            says = says.replace("is crossed", "was crossed at an earlier look")
-        if verdict.outcome != STOPPED:
-            says = _with_further_criteria(verdict, says) + _of_harm(verdict)
-        own = [row for row in look.estimates if row["arm"] == verdict.name]
-        row = next((row for row in own if row["estimand"] == look.monitoring.main_estimand), own[0])
-        cases = (
-            f"{plural(row['arm_events'], 'case')} against {number(row['control_events'])} on "
-            f"{look.data.arms[0]}"
+        sentences = [_verdict(verdict), *_on_the_record(verdict), *_result(look, verdict)]
+        yield f"{verdict.name}: {' '.join(sentences)}"
+
+
+def _claim(verdict: Verdict) -> str:
+    return "non-inferiority" if Scale(verdict.monitoring).is_ratio else "efficacy"
+
+
+def _verdict(verdict: Verdict) -> str:
+    history, plan = verdict.history, verdict.monitoring
+    if history.ending:
+        return _decided_earlier(verdict, history.ending)
+    says = _SAYS[verdict.outcome].format(_claim(verdict))
+    if verdict.outcome == STOPPED:
+        return says
+    is_finished = bool(plan.efficacy) and history.finished("efficacy")
+    if verdict.outcome == CONTINUE and is_finished:
+        passed = "not passed" if plan.group_sequential else "passed"
+        says = f"The last efficacy test is {passed}. The plan says to continue follow-up."
+    elif verdict.outcome == CONTINUE and not any(map(history.today, plan.rules)):
+        tested = verdict.harm is not None and verdict.harm["tested"][-1:].any()
+        harm = ", and no new sign of harm is found" if tested else ""
+        says = f"No look is held today{harm}. The plan says to continue."
+    elif verdict.outcome == CONTINUE and history.meetings:
+        says = "No boundary is crossed at this look. The plan says to continue."
+    elif verdict.outcome == outcomes.EFFICACY and not verdict.crossed("efficacy"):
+        date = verdict.evidence.clock.text(history.held["efficacy"][-1].week)
+        says = f"The efficacy test was passed on {date}. By the plan, {_claim(verdict)} is shown."
+    return _with_further_criteria(verdict, says) + _of_harm(verdict)
+
+
+def _decided_earlier(verdict: Verdict, ending: Meeting) -> str:
+    what = _DECIDED[DECISION_OF[ending.outcome]].format(_claim(verdict))
+    date = verdict.evidence.clock.text(ending.week)
+    return f"On {date}, {what}. That decision stands, and no rule is applied today."
+
+
+def _on_the_record(verdict: Verdict) -> Iterator[str]:
+    """Say where the committee went on past a boundary, and where the new data tell otherwise."""
+    history, clock = verdict.history, verdict.evidence.clock
+    assumed = [each for each in history.meetings if each.source == "assumed"]
+    if assumed and not (history.ending or history.stopped):
+        yield (
+            f"Nothing records what was decided on {clock.text(assumed[-1].week)}, so this assumes "
+            "that the arm went on."
         )
-        cases += f", in cohort {row['cohort']}" * (row["cohort"] != "all")
-        estimate = (
-            f": {scale.in_text} {scale.value(row['ve'])} (nominal 95% interval "
-            f"{scale.interval(row)})"
+    for each in history.meetings:
+        if not each.ends_arm and each.verdict not in ("", CONTINUE):
+            said = rule_name(DECISION_OF[each.verdict])
+            yield (
+                f"On {clock.text(each.week)} the plan's verdict was “{said}”, and the arm went on."
+            )
+    name = deciding_rule(verdict)
+    meeting = history.meeting_at(history.held[name][-1].week) if name else None
+    if name and meeting:
+        then, now = meeting.crossed(name), crosses_on_all_data(verdict, name)
+        if then is None and meeting.ends_arm:
+            then = False
+        if then is not None and then != now:
+            would = "would have crossed" if now else "would not have crossed"
+            yield f"Today's data {would} the {rule_name(name)} boundary, which changes no decision."
+    elif not (history.ending or history.stopped):
+        for rule in verdict.monitoring.rules:
+            weeks = [history.held[rule][place - 1].week for place in verdict.crossed_before(rule)]
+            if any((m := history.meeting_at(week)) and not m.crossed(rule) for week in weeks):
+                yield (
+                    f"Today's data would have crossed the {rule_name(rule)} boundary at an earlier "
+                    "look, which changes no decision; see the notes."
+                )
+
+
+def _result(look: Unblinded, verdict: Verdict) -> Iterator[str]:
+    plan, scale, evidence = look.monitoring, Scale(look.monitoring), look.evidence
+    own = [row for row in look.estimates if row["arm"] == verdict.name]
+    row = next(row for row in own if row["primary"])
+    counting = cohort_text(plan, row["cohort"], look.setup.records)
+    if plan.horizon() < look.scenario.trial.follow_up:
+        counting += ", in Stage 1"
+    if look.data.summary:
+        yield f"The estimate given rests on {plural(look.data.summary.events, 'case')}."
+    else:
+        yield (
+            f"It has {plural(row['arm_events'], 'case')} against {number(row['control_events'])} "
+            f"on {look.data.arms[0]}, counting {counting}."
         )
-        yield f"{verdict.name}: {says} It has {cases}{estimate * (not math.isnan(row['ve']))}."
+    if math.isnan(row["ve"]):
+        return
+
+    def estimate(found: Row) -> str:
+        return f"{scale.value(found['ve'])} (nominal 95% interval {scale.interval(found)})"
+
+    kind = ESTIMANDS[row["estimand"]]
+    subject = f"The {kind.ratio_in_words.removeprefix('the ')}" if scale.is_ratio else "VE"
+    basis = "" if scale.is_ratio or look.data.summary else f", from {kind.ratio_in_words},"
+    if not (kind.is_cumulative and isinstance(evidence, Rows)):
+        yield f"{subject}{basis} is {estimate(row)}."
+    else:
+        by = f" by week {number(_week_of_risks(verdict, evidence), 0)} of follow-up"
+        yield f"{subject}{basis.removesuffix(',')}{by}{',' if basis else ''} is {estimate(row)}."
+        if is_thin(row):
+            yield (
+                f"That is unstable, since a case came when a group had {number(row['at_risk'])} at "
+                "risk."
+            )
+        cox = next(r for r in own if (r["cohort"], r["estimand"]) == (row["cohort"], "cox"))
+        yield f"From Cox's hazard ratio, which is more stable, it is {estimate(cox)}."
+    if isinstance(evidence, Rows):
+        people = evidence.records.people
+        pending = people["arm"][people["pending"]]
+        in_arm, in_control = np.isin(pending, verdict.history.arms).sum(), np.sum(pending == 0)
+        if in_arm or in_control:
+            yield (
+                f"Suspected cases that await adjudication are not counted: {in_arm} in this arm "
+                f"and {in_control} on {look.data.arms[0]}."
+            )
+
+
+def _week_of_risks(verdict: Verdict, evidence: Rows) -> float:
+    """Give the follow-up time at which the cumulative incidences are compared."""
+    scope = primary_scope(verdict.monitoring, evidence, verdict.history.arms)
+    records = evidence.on_scale_of(scope).records
+    people, inside = records.people, members(records.people, records.layout, scope.cohort)
+    groups = people["arm"] == 0, np.isin(people["arm"], scope.arms)
+    longest = [np.sort(people["follow_up"][inside & group])[::-1] for group in groups]
+    if fewest := verdict.monitoring.min_at_risk:
+        return min(
+            scope.horizon, *(np.append(times, 0)[min(fewest - 1, len(times))] for times in longest)
+        )
+    return min(scope.horizon, max(times.max(initial=0) for times in longest))
 
 
 def _with_further_criteria(verdict: Verdict, says: str) -> str:
@@ -128,122 +194,6 @@ def _with_further_criteria(verdict: Verdict, says: str) -> str:
 
 def _of_harm(verdict: Verdict) -> str:
     if (late := verdict.harm_untested) and late["extreme"]:
-        return " Harm was not tested today, but the split of cases points to it: see the cautions."
+        return " Harm was not tested today, but the split of cases points to it: see the notes."
     untested = verdict.harm is None or not verdict.harm["tested"].any()
     return " Harm was not tested." * bool(verdict.monitoring.harm and untested)
-
-
-def section(look: Unblinded) -> Section:
-    rows = []
-    for verdict in look.verdicts:
-        own = [["Harm", *_harm(verdict)]] if look.monitoring.harm else []
-        own += [row for name in look.monitoring.rules for row in _rule(verdict, name)]
-        rows += [[verdict.name, *row] for row in own]
-    header = ["Arm", "Rule", "Boundary", "Compared", "Found", "Crosses if", "By how much"]
-    skip = len(look.verdicts) == 1
-    caption = (
-        "Each rule against its boundary. A rule with several lines is crossed only if all are. "
-        "“Short” is how far the trial is from crossing."
-    )
-    grid = Grid(caption, header[skip:], [row[skip:] for row in rows], stub=4 - skip)
-    numbers = [{"arm": verdict.name, "outcome": verdict.outcome} for verdict in look.verdicts]
-    text = [] if rows else ["The plan has no monitoring rule."]
-    return Section("Each rule today", text, [Exhibit("outcomes", numbers, [grid] if rows else [])])
-
-
-def _by(gap: str, met: bool, level: bool = False) -> str:
-    return "on the line" if level and met else f"{gap} {'beyond' if met else 'short'}"
-
-
-def _harm(verdict: Verdict) -> list[str]:
-    rule, table, clock = verdict.monitoring.harm, verdict.harm, verdict.evidence.clock
-    assert rule
-    if table is None or not table["tested"].any():
-        within = table is not None and table["events"].max(initial=0) < rule.first_event
-        why = f"Tested from case {rule.first_event}" if within else "Not known from totals"
-        return ["Not tested", why, *[NOTHING] * 3]
-    met = bool(table["met"].any())
-    row = table.take(table["met"]).row(0) if met else table.take(table["tested"]).row(-1)
-    what = f"Cases in the arm, of the first {number(row['events'])}"
-    if met and isinstance(verdict.evidence, Rows):
-        what += f" ({clock.text(row['week'])})"
-    elif row["events"] < table["events"][-1]:
-        what += ", where testing ended"
-    gap = abs(int(row["arm_events"] - row["at_least"]))
-    found = [
-        number(row["arm_events"]),
-        f"at least {number(row['at_least'])}",
-        _by(number(gap), met, not gap),
-    ]
-    return ["CROSSED" if met else "Not crossed", what, *found]
-
-
-def _rule(verdict: Verdict, name: str) -> Iterator[list[str]]:
-    title, scale = upper(rule_name(name)), Scale(verdict.monitoring)
-    if not (analyses := verdict.today(name)):
-        yield [title, "Not applied", _why_not(verdict, name), *[NOTHING] * 3]
-        return
-    first = [
-        f"{title}, look {analyses[0]['look']}",
-        "CROSSED" if verdict.crossed(name) else "Not crossed",
-    ]
-    for row in analyses:
-        where = [row["cohort"]] * (len({r["cohort"] for r in analyses}) > 1)
-        where += [ESTIMANDS[row["estimand"]].title] * (len({r["estimand"] for r in analyses}) > 1)
-        for condition in (
-            c for c in CONDITIONS if c in row and not (c.startswith("min") and not row[c])
-        ):
-            what, *rest = _condition(row, condition, scale)
-            yield [*first, what + f" ({', '.join(where)})" * bool(where), *rest]
-            first = ["", ""]
-
-
-def _condition(row: Row, condition: str, scale: Scale) -> list[str]:
-    column, bound = CONDITIONS[condition][0], row[condition]
-    seen = {**row, "events": row["control_events"] + row["arm_events"]}
-    value, met = seen[column], bool(crosses({condition: bound}, seen))
-    gap = abs(value - bound)
-    if condition in _COUNTS:
-        (what, side), show, by = _COUNTS[condition], number, number(gap)
-        what += f", of {number(row['events'])}" * (column == "split")
-        if column == "split" and not 0 <= bound <= row["events"]:
-            bound = math.nan
-    elif column == "z":
-        what, side, by = "The efficacy test's z", "below", number(gap, 2)
-        show = lambda z: number(z, 2)  # type: ignore[assignment, misc]  # noqa: E731
-    else:
-        (what, side), show, by = scale.words(column, condition), scale.value, scale.gap(gap)  # type: ignore[assignment]
-        what += f" at one-sided level {level_text(row['interval_level'])}" * (column != "ve")
-    if not math.isfinite(bound):
-        return [what, show(value), "cannot at this count", NOTHING]
-    return [
-        what,
-        show(value),
-        f"{side} {show(bound)}",
-        _by(by, met, not gap) if math.isfinite(gap) else NOTHING,
-    ]
-
-
-def _why_not(verdict: Verdict, name: str) -> str:
-    history, looks = verdict.history, verdict.monitoring.rules[name].looks
-    held = history.held[name]
-    if history.stopped:
-        return "The arm has stopped"
-    if history.finished(name):
-        return "Its looks are over"
-    if looks is None:
-        return (
-            "Tested when its follow-up ends" if name == "efficacy" else "None of its looks is due"
-        )
-    upcoming = held[-1].place + 1 if held else 0
-    if looks.counts:
-        whose = "control case" if looks.control_events else "case"
-        return f"Its next look is at {plural(looks.counts[upcoming], whose)}"
-    if looks.times:
-        return f"Its next look is at {verdict.evidence.clock.text(looks.times[upcoming])}"
-    first = history.first_count(name)
-    return (
-        f"Its looks start at {plural(first, 'case')}"
-        if first and not held
-        else "None of its looks is due"
-    )
