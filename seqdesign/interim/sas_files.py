@@ -15,6 +15,7 @@ from seqdesign.spec.faults import StudyError
 _TRANSPORT = b"HEADER RECORD*"
 SAS_MARKS = (_TRANSPORT, bytes(12) + b"\xc2\xea\x81\x60")
 _CARD = 80  # bytes; a transport file is padded with blanks to a multiple of this
+_SECONDS_A_DAY = 86_400
 _FIRST_ROW = re.compile(rb"HEADER RECORD\*{7}OBS(?:V8| {2}) {3}HEADER RECORD")
 # Formats that show a number of seconds since 1960, whether or not they show the time of day.
 _OF_SECONDS = re.compile(r"DATETIME|DATEAMPM|MDYAMPM|NLDATM|DT|[BE]8601(D[NTXZ]|LX)|IS8601D[NTZ]")
@@ -26,16 +27,14 @@ def read_sas(raw: bytes, data: Data, known: Known) -> Iterator[Sheet]:
     if raw.startswith(_TRANSPORT):
         _check_whole(raw, sum(about.variable_storage_width.values()))
     wanted = [name for name in about.column_names if known(name)]
-    formats = {about.original_variable_types.get(name) or "" for name in wanted}
-    options = {
-        "usecols": wanted,
-        "row_limit": limits.DATA_ROWS + 1,
-        "extra_datetime_formats": [name for name in formats if _OF_SECONDS.match(name.upper())],
-    }
-    try:
-        frame = _read(raw, data, **options)[0] if wanted else pd.DataFrame()
-    except OverflowError:  # a date is out of range; as a number, it is refused with its row
-        frame = _read(raw, data, **options, disable_datetime_conversion=True)[0]
+    frame = pd.DataFrame()
+    if wanted:
+        # Dates stay numbers of days. The library takes some formats of seconds for ones of days.
+        options = {"row_limit": limits.DATA_ROWS + 1, "disable_datetime_conversion": True}
+        frame = _read(raw, data, usecols=wanted, **options)[0]
+    for name in wanted:
+        if _OF_SECONDS.match((about.original_variable_types.get(name) or "").upper()):
+            frame[name] = frame[name] / _SECONDS_A_DAY
     yield sheet_of(frame, known, days="sas")._replace(headings=list(about.column_names))
 
 

@@ -3,7 +3,6 @@
 import math
 
 from seqdesign.interim.meetings import Row
-from seqdesign.report.boundary_grids import level_text
 from seqdesign.spec.monitoring import Monitoring
 from seqdesign.wording import NOTHING, number, percent
 
@@ -47,7 +46,7 @@ class Scale:
 
 
 def p_text(p: float) -> str:
-    return f"below {_SMALLEST_P:g}" if p < _SMALLEST_P else level_text(p)
+    return f"below {_SMALLEST_P:g}" if p < _SMALLEST_P else f"{p:.3g}"
 
 
 def pair(row: Row, column: str, decimals: int | None = None, prefix: str = "") -> str:
