@@ -109,6 +109,11 @@ def test_rows_outside_the_population_get_a_caution_until_where_settles_it(tmp_pa
     look = read(tmp_path, csv(frame), where={"mittfl": "Y"})
     assert_right(look)
     assert "MITTFL" not in said(look)
+    assert look._setup.records.n_randomized == len(frame)
+    screened = read(
+        tmp_path, csv(frame.rename(columns={"MITTFL": "RANDFL"})), where={"RANDFL": "Y"}
+    )
+    assert screened._setup.records.n_randomized == len(TRIAL)
     assert "MITTFL has: N, Y" in refusal(tmp_path, csv(frame), where={"MITTFL": "X"})
     assert "names SAFFL, which is not in the data" in refusal(
         tmp_path, csv(frame), where={"SAFFL": "Y"}

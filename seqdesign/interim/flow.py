@@ -6,8 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from seqdesign.interim.meetings import Row
-from seqdesign.interim.population import OTHER_ENDPOINTS
-from seqdesign.interim.reading import AFTER_CUTOFF
 from seqdesign.interim.records import Records, cases_in, members, past_lag
 from seqdesign.spec.monitoring import Cohort
 from seqdesign.table import Table
@@ -26,9 +24,7 @@ class Stage(NamedTuple):
 def stages(records: Records, cohort: Cohort, horizon: float) -> Iterator[Stage]:
     """Give each step in turn. Those who are left out are under the first reason that holds."""
     people, layout = records.people, records.layout
-    outside = {
-        k: v for k, v in records.left_out.items() if k not in (OTHER_ENDPOINTS, AFTER_CUTOFF)
-    }
+    outside = records.outside_population
     shared = Table({name: people[name] for name in ("event", "arm", "row") if name in people})
     yield Stage(RANDOMIZED, Table.stack([shared, *outside.values()]), "total")
     yield from (Stage(reason, rows, "people") for reason, rows in outside.items())

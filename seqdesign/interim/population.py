@@ -31,7 +31,8 @@ def _values_of(column: pd.Series) -> str:
 def unwanted_rows(sheet: Sheet, data: Data) -> dict[str, Array]:
     """Mark the rows that ``data.where`` leaves out, each under the first reason that it has."""
     reasons, kept = {}, np.ones(len(sheet.cells), bool)
-    for name, values in data.where.items():
+    # Those who were never randomized come first, so that no other reason counts them.
+    for name, values in sorted(data.where.items(), key=lambda item: bare(item[0]) != "randfl"):
         column = required_column(sheet, name, "data.where")
         meanings = set(map(meaning, values))
         matches = np.array([cell in meanings for cell in each_cell(column, meaning)], bool)

@@ -24,7 +24,8 @@ from seqdesign.spec.scenario import Scenario
 from seqdesign.table import Array, Table
 from seqdesign.timescale import DECIMALS, TOLERANCE
 
-AFTER_CUTOFF = "Entered after the cutoff"
+_AFTER_CUTOFF = "Entered after the cutoff"
+_SPARE_ROWS = "Other rows of the same participants"
 _SPREADSHEET_ERROR = re.compile(r"#(n/a|div/0!|name\?|[a-z_]+!)|err:\d+")
 
 
@@ -133,6 +134,10 @@ class _Reader:
             cutoff=cutoff,
             headings={part: str(column.name) for part, column in self.columns.items()},
             left_out=self.left_out,
+            not_randomized=frozenset(
+                [population.OTHER_ENDPOINTS, _SPARE_ROWS, _AFTER_CUTOFF]
+                + [why for why in self.left_out if why.casefold().startswith("randfl ")]
+            ),
             cut=n_cut,
             notes=(),
             checksum=checksum_of(Table({name: v for name, v in people.items() if name != "row"})),
@@ -163,6 +168,9 @@ class _Reader:
         unread = self._as_left_out()
         if self.data.parameter or not of_endpoint.all():
             self.left_out[population.OTHER_ENDPOINTS] = unread.take(~of_endpoint)
+        if reasons and (is_spare := self._of_those_kept(kept & of_endpoint) & of_endpoint).any():
+            self.left_out[_SPARE_ROWS] = unread.take(is_spare)
+            reasons = {why: rows & ~is_spare for why, rows in reasons.items()}
         self.left_out |= {why: unread.take(rows & of_endpoint) for why, rows in reasons.items()}
 
         for name in self.data.where:  # an error says nothing of who is in the population
@@ -177,6 +185,13 @@ class _Reader:
         parts = [part for part in self.columns if part != "participant"]
         self.problems.faults += self.headings.rivals(self.sheet, parts)
         self.notes += population.flag_cautions(self.sheet, self.data)
+
+    def _of_those_kept(self, kept: Array) -> Array:
+        """Mark the other rows of the participants who have a row that is kept."""
+        if "participant" not in self.columns:
+            return np.zeros(len(kept), bool)
+        names = pd.Series(each_cell(self.columns["participant"], label))
+        return names.isin(names[kept]).to_numpy() & ~kept
 
     def _as_left_out(self) -> Table:
         """Give what can be read of each row without finding fault. An unknown arm is negative."""
@@ -233,7 +248,7 @@ class _Reader:
             advice = f"is before the first entry, on {first}. Check it and data.unit."
             raise StudyError([Fault("data.cutoff", advice, shown(written(self.data.cutoff)))])
         people = self._leave_out(
-            Table(people, event=people["event"] & entered), ~entered, AFTER_CUTOFF
+            Table(people, event=people["event"] & entered), ~entered, _AFTER_CUTOFF
         )
         people["delay"][people["entry"] + people["delay"] > cutoff + TOLERANCE] = np.inf
         has_lags = any(cohort.lag for cohort in self.scenario.monitoring.cohorts.values())

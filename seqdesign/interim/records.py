@@ -37,6 +37,7 @@ class Records:
     cut: int  # how many exits came after the cutoff
     notes: tuple[str, ...]  # cautions that say nothing of the arms
     checksum: str  # of the file, or of a DataFrame's values
+    not_randomized: frozenset[str] = frozenset()  # those reasons whose rows are no participants
     in_window: int = 0  # the cases that the visit window brought within Stage 1
     subgroups: dict[str, Array] = field(default_factory=dict)  # each person's value, by heading
     case_kinds: Array | None = None  # as the data spell them, whether or not the plan uses them
@@ -48,6 +49,15 @@ class Records:
     @property
     def has_origins(self) -> bool:
         return bool(self.people["delay"].any())
+
+    @property
+    def outside_population(self) -> dict[str, Table]:
+        """Those who were randomized by the cutoff and are in no analysis, by the reason."""
+        return {why: rows for why, rows in self.left_out.items() if why not in self.not_randomized}
+
+    @property
+    def n_randomized(self) -> int:
+        return self.people.n_rows + sum(rows.n_rows for rows in self.outside_population.values())
 
     def blinded(self) -> "Records":
         """Give what is the same whoever was in which arm, with the checksum of those columns."""

@@ -99,7 +99,7 @@ class Resizer:
         weeks = self._weeks_of_target(as_planned)
         probability = float(np.mean(weeks <= self.week + TOLERANCE))
         more, speed = self._more_participants()
-        wait, enrolled = self._wait(weeks), self.records.people.n_rows
+        wait, enrolled = self._wait(weeks), self.records.n_randomized
         cases = len(self.look.case_weeks(self.cohort_name))
         lines = [*self._start(cases, probability)]
         if cases < self.asked.events:
@@ -174,7 +174,7 @@ class Resizer:
         return Wait(self.clock.value(week), week - self.week, float(longest), is_planned)
 
     def _start(self, cases: int, probability: float) -> Iterator[str]:
-        asked, enrolled = self.asked, self.records.people.n_rows
+        asked, enrolled = self.asked, self.records.n_randomized
         counting = cohort_text(self.look.scenario.monitoring, self.cohort_name, self.records)
         yield (
             f"By {self.clock.text(self.records.cutoff)} the trial has {number(enrolled)} "
@@ -199,7 +199,7 @@ class Resizer:
             )
         if not more:
             return "- Nobody more need enroll to keep that date."
-        total, planned = self.records.people.n_rows + more, sum(self.trial.sizes)
+        total, planned = self.records.n_randomized + more, sum(self.trial.sizes)
         how = f"at {pace}" if speed == 1 else f"at {speed} times {pace}, which itself is too slow"
         return (
             f"- To keep that date, enroll {number(more)} more, {how}. That makes {number(total)} "

@@ -103,7 +103,7 @@ class Standing:
 
     @cached_property
     def shortfall(self) -> int:
-        return max(0, sum(self.trial.sizes) - self.records.people.n_rows)
+        return max(0, sum(self.trial.sizes) - self.records.n_randomized)
 
     @cached_property
     def to_enroll(self) -> int:

@@ -79,7 +79,7 @@ def _may_be_today(look: Blinded, looks: Looks, place: int) -> bool:
 
 def _findings(look: Blinded, rows: list[Row]) -> Iterator[str]:
     records, plan, cohort = look.records, look.scenario.monitoring, look.forecast.cohort
-    n, target = records.people.n_rows, sum(look.scenario.trial.sizes)
+    n, target = records.n_randomized, sum(look.scenario.trial.sizes)
     yield (
         f"{number(n)} of {number(target)} participants have entered; the plan had "
         f"{number(look.expected.enrolled(records.cutoff), 0)} by now."
