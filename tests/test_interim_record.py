@@ -112,6 +112,21 @@ def test_the_report_that_the_line_counts_is_the_record_and_an_edited_one_is_not(
     assert "were edited" in " ".join(meet(later, line(25), line(50)).cautions)
 
 
+@pytest.mark.parametrize("splits", [((13, 37), (20, 30)), ((20, 30), (13, 37))])
+def test_a_listed_look_keeps_its_verdict_when_its_report_is_made_again(splits):
+    seen, cleaned = ([(8, 17), split] for split in splits)
+    first = meet(seen, line(25))
+    disorder.file_tables(first, "results")
+    again = meet(cleaned, line(25), line(50))
+    assert (again.outcomes, again.earlier_looks) == (first.outcomes, [])
+    disorder.file_tables(again, "results")
+    later = meet([*cleaned, (26, 34)], line(25), line(50))
+    assert (later.outcomes, later.looks["held_arm_events"][1]) == (first.outcomes, splits[0][0])
+
+    disorder.file_tables(meet(cleaned, line(25)), "results")  # as if before the meeting
+    assert "gave different verdicts" in headline(meet([*cleaned, (26, 34)], line(25), line(50)))
+
+
 def test_a_look_stored_by_the_last_release_serves_as_history():
     shutil.copytree(ROOT / "tests/data/interim/from-0.2.0", "results")
     study = study_of({"test": "exact", "efficacy": EFFICACY | {"spending": {"kind": "pocock"}}})

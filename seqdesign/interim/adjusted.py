@@ -112,6 +112,13 @@ def _own_limit(verdict: Verdict, naive: Row, mean: float) -> float:
     return _at(verdict, float(ndtr(-abs(z - mean))))["lower" if z > mean else "upper"]
 
 
+def went_past_efficacy(verdict: Verdict) -> bool:
+    """Tell whether the arm went on to another efficacy look after one had crossed."""
+    history = verdict.history
+    meetings = (history.meeting_at(look.week) for look in history.held["efficacy"][:-1])
+    return any(meeting and meeting.crossed("efficacy") for meeting in meetings)
+
+
 def deciding_rule(verdict: Verdict) -> str | None:
     """Name the rule whose look decided the arm at an earlier meeting, if one did."""
     history, ending = verdict.history, verdict.history.ending

@@ -113,8 +113,8 @@ class Blinded:
             yield (
                 "data.enrollment: Nobody has entered lately, so enrollment is taken to "
                 "have closed "
-                f"{number(standing.shortfall)} short of the plan. Write closed, or planned if it "
-                "will go on."
+                f"{number(standing.shortfall)} short of the plan. Write enrollment: closed, or "
+                "enrollment: planned if it will go on."
             )
         planned = records.layout.follow_up + records.clock.slack
         if late := int(np.sum(people["event"] & (people["follow_up"] > planned))):

@@ -42,6 +42,7 @@ def closed_cautions(look: Unblinded) -> list[str]:
         ):
             found.append(f"{key}: {whose}{text if whose else text[0].upper() + text[1:]}")
     if isinstance(look.evidence, Rows):
+        found += look.evidence.records.closed_notes
         found += [
             (
                 f"monitoring.cohorts.{name}: The data lack a column that it needs, so it is not "
@@ -74,7 +75,8 @@ def _risk_sets(look: Unblinded) -> Iterator[str]:
             f"{number(min(row['at_risk'] for row in thin))} at risk. One case can then turn it "
             "around. "
             f"{'The plan decides on it today' if decides else 'No rule decides on it today'}; "
-            "read the Cox and rate estimates beside it."
+            "read the Cox and rate estimates beside it. Setting this key to 20 ends the comparison "
+            "before that, but changes the plan if a rule uses this estimand."
         )
 
 

@@ -37,10 +37,10 @@ def meeting_of(
 ) -> Meeting:
     """Settle the meeting whose looks ``history`` has just held, for the comparison of that name."""
     key, folder = entries[0].key, folder_name(entries[0].look.date)
-    stored = _version_seen(archive.looks.get(folder, []), name, entries)
-    if stored:
-        verdict = stored.outcomes[name.casefold()]
-        meeting = Meeting(key, week, verdict, "record", stored.rows_of(name), verdict)
+    if stored := _versions_seen(archive.looks.get(folder, []), name, entries):
+        verdict, *others = (look.outcomes[name.casefold()] for look in stored)
+        rival = next((other for other in others if other != verdict), "")
+        meeting = Meeting(key, week, verdict, "record", stored[0].rows_of(name), verdict, rival)
     else:
         meeting = _by_split(history, week, entries)
     if given := _decision_given(entries):
@@ -64,14 +64,17 @@ def meeting_of(
     raise StudyError([Fault(f"{key}.decision", advice)])
 
 
-def _version_seen(versions: list[StoredLook], name: str, entries: list[Entry]) -> StoredLook | None:
-    """Choose the latest report that has the line's count, or else the latest."""
-    usable = [look for look in versions if name.casefold() in look.outcomes]
-    for look in usable:
+def _versions_seen(versions: list[StoredLook], name: str, entries: list[Entry]) -> list[StoredLook]:
+    """List the reports that the meeting may have seen, going by the line's count and decision."""
+    found = [look for look in versions if name.casefold() in look.outcomes]
+
+    def has_counts(look: StoredLook) -> bool:
         counts = {row["events"] for row in look.rows_of(name) if row["rule"] != "harm"}
-        if all(entry.look.events in counts for entry in entries):
-            return look
-    return usable[0] if usable else None
+        return all(entry.look.events in counts for entry in entries)
+
+    found = list(filter(has_counts, found)) or found
+    decisions = {entry.look.decision for entry in entries}
+    return [k for k in found if DECISION_OF[k.outcomes[name.casefold()]] in decisions] or found
 
 
 def _decision_given(entries: list[Entry]) -> Entry | None:

@@ -1,8 +1,10 @@
 """Hold the looks that the study lists, as they were held, and then today's."""
 
+from collections.abc import Collection
 from itertools import groupby
 
 from seqdesign.interim.aggregates import Evidence
+from seqdesign.interim.clock import folder_name
 from seqdesign.interim.decisions import Entry, meeting_of
 from seqdesign.interim.harm import harm_tests
 from seqdesign.interim.history import History
@@ -17,9 +19,17 @@ def name_of(data: Data, arms: tuple[int, ...]) -> str:
 
 
 def histories(
-    scenario: Scenario, data: Data, evidence: Evidence, archive: Archive
+    scenario: Scenario,
+    data: Data,
+    evidence: Evidence,
+    archive: Archive,
+    settled: Collection[str] = (),
 ) -> list[History]:
-    """Give the looks of each comparison, through today's or the one at which it was decided."""
+    """Give the looks of each comparison, through today's or the one at which it was decided.
+
+    A line with today's date is today's own, and the look is held again. It is not if the line has
+    a decision that ends the arm, or for the comparisons that are ``settled`` by their record.
+    """
     plan, cutoff = scenario.monitoring, evidence.cutoff
     found = [History(scenario, evidence, arms) for arms in plan.comparisons(len(data.arms) - 1)]
     entries = [Entry(f"data.earlier_looks[{k}]", e) for k, e in enumerate(data.earlier_looks, 1)]
@@ -29,19 +39,24 @@ def histories(
         return evidence.clock.week(entry.look.date)
 
     for history in found:
-        names = {data.arms[arm] for arm in history.arms}
+        name, names = name_of(data, history.arms), {data.arms[arm] for arm in history.arms}
         own = [entry for entry in entries if entry.look.arm in {None, *names}]
         for week, lines in groupby(sorted(own, key=week_of), week_of):
             group = list(lines)
-            # A line with today's date is today's own, added before the report was made again.
+            if week >= cutoff:
+                stored = archive.looks.get(folder_name(group[0].look.date), [])
+                history.is_remade = any(name.casefold() in look.outcomes for look in stored)
             is_decided = any(look.decision not in (None, "continue") for _, look in group)
-            if history.ending or (week >= cutoff and not is_decided):
+            if history.ending or (week >= cutoff and not (is_decided or name in settled)):
                 break
             _hold_earlier(history, week, group)
-            name = name_of(data, history.arms)
             history.meetings.append(meeting_of(history, name, week, group, archive))
         history.stopped = names <= {*data.stopped}
-    going = [history for history in found if not (history.stopped or history.ending)]
+    going = [
+        history
+        for history in found
+        if not (history.stopped or history.ending or history.meeting_at(cutoff))
+    ]
     today = [history.candidates(cutoff, data.final) for history in going]
     early = not any(h.due(cutoff, looks) for h, looks in zip(going, today, strict=True))
     if len(found) > 1:  # a meeting about one arm's harm is no early look at the others

@@ -57,8 +57,9 @@ def _conditions(records: Records, cohort: Cohort) -> Iterator[tuple[str, np.ndar
         if records.has_origins:
             start = records.headings["origin"]
             yield f"No {start} by the cutoff", np.isfinite(people["delay"])
-        reason = f"Case or last contact within {weeks(cohort.lag)} of {start}"
-        yield reason, past_lag(people, cohort.lag)
+        is_past, by_then = past_lag(people, cohort.lag), f"{weeks(cohort.lag)} after {start}"
+        yield f"Had the event by {by_then}", is_past | ~people["event"]
+        yield f"No follow-up recorded beyond {by_then}", is_past
     if cohort.missed_dose is not None:
         yield f"Not per protocol ({records.headings['per_protocol']})", people["per_protocol"] > 0
 

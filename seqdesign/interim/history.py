@@ -52,6 +52,7 @@ class History:
         self.comparison, self.timeline = self.plan.comparison, evidence.timeline(arms, self.trial)
         self.held: dict[str, list[Look]] = {name: [] for name in self.monitoring.rules}
         self.meetings: list[Meeting] = []  # the earlier ones, up to the one that ended the arm
+        self.is_remade = False  # today's own look is listed, and has a closed report already
         self.stopped = False  # it is listed under data.stopped
         self.halfway: Look | None = None  # the high-efficacy look in the middle of Stage 2
         self.stage1_end = float(self.timeline.end(self.monitoring.horizon())[0])

@@ -22,7 +22,9 @@ def is_count_blind(histories: list[History]) -> bool:
 
 
 def blind_lines(data: Data, histories: list[History]) -> list[str]:
-    """Give the lines without their decisions."""
+    """Give the lines without their decisions. There are none if today's look is listed already."""
+    if any(look.date == data.cutoff for look in data.earlier_looks):
+        return []
     return [
         _written(entry) for history in histories for entry in _entries(data, history, histories)
     ]
@@ -34,7 +36,7 @@ def closed_lines(data: Data, verdicts: list[Verdict]) -> list[str]:
     histories = [verdict.history for verdict in verdicts]
     for verdict in verdicts:
         history = verdict.history
-        if history.ending or history.stopped:
+        if history.ending or history.stopped or history.is_remade:
             continue
         entries = list(_entries(data, history, histories))
         if not entries and verdict.outcome == HARM and verdict.harm is not None:

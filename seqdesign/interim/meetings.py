@@ -29,6 +29,7 @@ class Meeting:
     source: Literal["given", "record", "split", "assumed"]  # of the decision
     as_held: list[Row] = field(default_factory=list)  # rows of `looks`, as far as they are known
     verdict: str = ""  # the plan's at that time, if it is known
+    rival: str = ""  # another verdict, of a superseded report that the meeting may have seen
 
     @property
     def ends_arm(self) -> bool:

@@ -16,7 +16,8 @@ def from_origin(people: Mapping[str, Array], delay: Array, horizon: float) -> di
     A case that came after the ``horizon``, which runs from the real entry, stays after it.
     """
     before = people["follow_up"]
-    follow_up = np.round(np.maximum(before - delay, 0.0), DECIMALS)
+    # Both are rounded already, so it takes a decimal fewer to make equal times equal.
+    follow_up = np.round(np.maximum(before - delay, 0.0), DECIMALS - 1)
     is_late = people["event"] & (before > horizon + TOLERANCE)
     follow_up = np.where(is_late, np.maximum(follow_up, np.minimum(before, horizon + 1)), follow_up)
     moved = {**people, "entry": people["entry"] + before - follow_up, "follow_up": follow_up}

@@ -20,6 +20,7 @@ from seqdesign.simulation.rates import layout_of
 from seqdesign.spec import limits
 from seqdesign.spec.data import Data, written
 from seqdesign.spec.faults import Fault, StudyError, shown
+from seqdesign.spec.numerals import bare
 from seqdesign.spec.scenario import Scenario
 from seqdesign.table import Array, Table
 from seqdesign.timescale import DECIMALS, TOLERANCE
@@ -92,6 +93,7 @@ class _Reader:
             # The design's bound on follow-up is too near if cases come more slowly than planned.
             self.layout = replace(self.layout, follow_up=4 * self.layout.follow_up)
         self.notes = list(sheet.notes)
+        self.closed_notes: list[str] = []
         self.left_out: dict[str, Table] = {}
 
         found = headings.columns(sheet, _needed_by(scenario))
@@ -144,6 +146,7 @@ class _Reader:
             in_window=in_window,
             subgroups={heading: values[order] for heading, values in subgroups.items()},
             case_kinds=kinds,
+            closed_notes=tuple(self.closed_notes),
         )
         cautions = data_cautions.of_records(records, self.scenario, self.data, cases_in_file)
         return replace(records, notes=(*self.notes, *labels.notes, *cautions))
@@ -218,9 +221,11 @@ class _Reader:
         found = {}
         for name in self.data.subgroups:
             column = population.required_column(self.sheet, name, "data.subgroups")
-            column = population.mapped(column, self.maps)
             self._refuse_errors(column, True)
-            found[str(column.name)] = levels = levels_of(column)
+            # A map under a part's name is for the plan. The sponsor's own words suit a table.
+            if any(bare(key) == bare(name) for key in self.data.values):
+                column = population.mapped(column, self.maps)
+            found[str(column.name)] = levels = self._with_blanks(name, levels_of(column))
             if len(set(levels)) > limits.SUBGROUP_LEVELS:
                 advice = (
                     f"names {name}, which has more than {limits.SUBGROUP_LEVELS} values. Name a "
@@ -228,6 +233,18 @@ class _Reader:
                 )
                 self.problems.faults.append(Fault("data.subgroups", advice))
         return found
+
+    def _with_blanks(self, name: str, levels: Array) -> Array:
+        """Take marks such as R's NA for blanks, unless they name a stratum or stand beside blanks."""
+        strata = set(map(folded, self.layout.strata))
+        marks = sorted(v for v in set(levels) if v and not label(v) and folded(v) not in strata)
+        if not marks or "" in levels:
+            return levels
+        self.closed_notes.append(
+            f"data.subgroups: In {name}, {marks[0]} is read as a missing value. If it names a "
+            f"group, give that another name, as in values: {{{name}: {{{marks[0]}: its name}}}}."
+        )
+        return np.where(np.isin(levels, marks), "", levels)
 
     def _check_error_cells(self, is_case: Array) -> None:
         """Look in the columns in which a blank, which #N/A is taken for, would not be refused."""

@@ -32,6 +32,18 @@ def _of_meeting(verdict: Verdict, meeting: Meeting) -> Iterator[Note]:
             f"{decision}. The decision is followed. The plan's stated errors, and the inference "
             "that allows for the looks, assume that its efficacy boundary is obeyed.",
         )
+    if meeting.rival and meeting.source == "record":
+        yield (
+            f"{meeting.key}.decision",
+            f"the latest report for {date} said {decision}, which is followed, but a superseded "
+            f"one said {DECISION_OF[meeting.rival]}. Give the decision that the committee made.",
+        )
+    if meeting.week == verdict.evidence.cutoff and meeting.source == "record":
+        yield (
+            meeting.key,
+            "this look is listed, so its first verdict stands, although today's data would give "
+            "another. If the committee has not met yet, remove the line and run again.",
+        )
     for name, looks in verdict.looks.items():
         for look, (row, *_) in zip(history.held[name], looks, strict=True):
             if look.week != meeting.week:

@@ -41,6 +41,7 @@ class Records:
     in_window: int = 0  # the cases that the visit window brought within Stage 1
     subgroups: dict[str, Array] = field(default_factory=dict)  # each person's value, by heading
     case_kinds: Array | None = None  # as the data spell them, whether or not the plan uses them
+    closed_notes: tuple[str, ...] = ()  # cautions about what only the closed report has
 
     @property
     def has_arms(self) -> bool:
@@ -70,6 +71,7 @@ class Records:
             checksum=checksum_of(people),
             subgroups={},
             case_kinds=None,
+            closed_notes=(),
         )
 
     def trials(self) -> Trials:

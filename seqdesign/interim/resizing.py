@@ -98,12 +98,17 @@ class Resizer:
         as_planned = Extension(self.standing.to_enroll, self.follow_up, self.trial.ends_at)
         weeks = self._weeks_of_target(as_planned)
         probability = float(np.mean(weeks <= self.week + TOLERANCE))
-        more, speed = self._more_participants()
+        needed, speed = self._more_participants()
+        more = int(enough) if math.isfinite(enough := self._enough(needed)) else None
         wait, enrolled = self._wait(weeks), self.records.n_randomized
         cases = len(self.look.case_weeks(self.cohort_name))
         lines = [*self._start(cases, probability)]
         if cases < self.asked.events:
-            lines += [self._on_enrolling(more, speed), self._on_waiting(wait), self._method()]
+            lines += [
+                self._on_enrolling(more, needed, speed),
+                self._on_waiting(wait),
+                self._method(),
+            ]
         size = None if more is None else enrolled + more
         cautions = tuple(self.look.cautions())
         return Resizing(
@@ -131,8 +136,8 @@ class Resizer:
         """Give the least value that suffices in the share of the trials that is wanted."""
         return float(np.quantile(values, self.asked.probability, method="inverted_cdf"))
 
-    def _more_participants(self) -> tuple[int | None, float]:
-        """Enroll more than could be needed, and see at which of them the target is reached."""
+    def _more_participants(self) -> tuple[Array, float]:
+        """Enroll more than could be needed, and give each trial's number that reaches the target."""
         standing, enrolled = self.standing, self.records.people.n_rows
         until = max(self.records.cutoff, min(self.week, self.trial.ends_at))
         planned = standing.planned_entries(until) - standing.planned_entries(self.records.cutoff)
@@ -150,9 +155,9 @@ class Resizer:
                 needed.append(
                     np.select([short[:, 0] <= 0, lacking < most], [0, lacking + 1], np.inf)
                 )
-            if math.isfinite(more := self._enough(np.concatenate(needed))):
-                return int(more), speed
-        return None, _SPEEDS[-1]
+            if math.isfinite(self._enough(found := np.concatenate(needed))):
+                return found, speed
+        return found, _SPEEDS[-1]
 
     @property
     def _keeps_recent_pace(self) -> bool:
@@ -190,7 +195,7 @@ class Resizer:
             f"{chance(probability, error)}. For a probability of {percent(asked.probability)}:"
         )
 
-    def _on_enrolling(self, more: int | None, speed: float) -> str:
+    def _on_enrolling(self, more: int | None, needed: Array, speed: float) -> str:
         pace = "the recent pace" if self._keeps_recent_pace else "the planned rate"
         if more is None:
             return (
@@ -198,12 +203,20 @@ class Resizer:
                 f"with up to {_MOST_GROWTH} times the planned size."
             )
         if not more:
-            return "- Nobody more need enroll to keep that date."
+            return "- Those who are enrolled already are enough to keep that date."
+        wanted = self.asked.probability
+        reach = 1.96 * math.sqrt(wanted * (1 - wanted) / len(needed))
+        low, high = np.quantile(
+            needed, np.clip([wanted - reach, wanted + reach], 0, 1), method="inverted_cdf"
+        )
+        span = (
+            f"{number(low)} to {number(high)}" if math.isfinite(high) else f"{number(low)} or more"
+        )
         total, planned = self.records.n_randomized + more, sum(self.trial.sizes)
         how = f"at {pace}" if speed == 1 else f"at {speed} times {pace}, which itself is too slow"
         return (
             f"- To keep that date, enroll {number(more)} more, {how}. That makes {number(total)} "
-            f"in all, where the plan has {number(planned)}."
+            f"in all, where the plan has {number(planned)}. The 95% Monte Carlo range is {span}."
         )
 
     def _on_waiting(self, wait: Wait | None) -> str:
@@ -212,6 +225,8 @@ class Resizer:
             return f"- To follow the planned participants for longer cannot do it{limit}."
         date, gap = self.clock.text(self.week + wait.weeks_late), number(abs(wait.weeks_late), 0)
         when = f"{date}, which is {gap} weeks {'later' if wait.weeks_late > 0 else 'earlier'}"
+        if abs(wait.weeks_late) < 1.5:
+            when = f"{date}, which is about the date asked for"
         if wait.as_planned:
             return (
                 f"- With the planned participants and follow-up, the target is reached by {when}."

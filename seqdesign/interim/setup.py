@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
+from seqdesign.interim.clock import folder_name
 from seqdesign.interim.records import Records
 from seqdesign.interim.stored import Archive
 from seqdesign.naming import scenario_name
@@ -65,8 +66,9 @@ class Setup:
             "sha256": self.records.checksum if self.records else None,
             "totals": plain(self.totals),
         }
-        if self.archive.looks or self.archive.damaged:
-            data["earlier_reports"] = digest(repr(self.archive))
+        earlier = self.archive.before(folder_name(self.data.cutoff))
+        if earlier.looks or earlier.damaged:
+            data["earlier_reports"] = digest(repr(earlier))
         return {"study": self.study.resolved() | {"data": plain(self.data)}, "data": data}
 
 

@@ -83,7 +83,10 @@ class Standing:
         """The person-time in which a dropout would have been noticed."""
         people, until = self.records.people, self.records.cutoff - self.window
         noticed = np.minimum(until - people["entry"], self.limit - self.window)
-        return float(np.minimum(people["follow_up"], noticed).clip(0).sum())
+        follow_up = people["follow_up"]
+        if "dropout" in self.records.headings:  # which is known up to the latest date in the data
+            follow_up = np.where(self.followed, people["exit"].max() - people["entry"], follow_up)
+        return float(np.minimum(follow_up, noticed).clip(0).sum())
 
     @cached_property
     def planned_rate(self) -> Pieces:

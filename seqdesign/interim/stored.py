@@ -39,20 +39,24 @@ class Archive:
     looks: dict[str, list[StoredLook]]
     damaged: tuple[str, ...] = ()  # the folders whose latest report is not as it was written
 
+    def before(self, cutoff: str) -> "Archive":
+        """Leave out one cutoff's own reports, to which making its report again adds another."""
+        looks = {name: found for name, found in self.looks.items() if name != cutoff}
+        return Archive(looks, tuple(name for name in self.damaged if name != cutoff))
+
     def without_contents(self) -> "Archive":
         """Keep only which cutoffs have a report, which says nothing of the arms."""
         return Archive({name: [] for name in self.looks})
 
 
 def read_archive(folder: Path, data: Data) -> Archive:
-    """Read the looks before this cutoff. ``folder`` has a folder for each cutoff of a study."""
-    earlier = (look for look in data.earlier_looks if look.date != data.cutoff or look.decision)
-    listed = {folder_name(look.date) for look in earlier}
+    """Read the looks that the study lists. ``folder`` has a folder for each cutoff of a study."""
+    listed = {folder_name(look.date) for look in data.earlier_looks}
     looks, damaged = {}, []
     for name in sorted(listed):
         closed = folder / name / "closed"
         found = [read_look(place) for place in versions(closed)]
-        if found and found[0] is None:
+        if found and found[0] is None and name != folder_name(data.cutoff):
             damaged.append(name)
         elif found:
             looks[name] = [look for look in found if look]

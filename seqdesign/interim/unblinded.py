@@ -11,6 +11,7 @@ from seqdesign.interim.aggregates import Evidence, Summary, Totals
 from seqdesign.interim.completion import Completion
 from seqdesign.interim.earlier import histories, name_of
 from seqdesign.interim.evidence import Rows, Scope
+from seqdesign.interim.history import History
 from seqdesign.interim.meetings import DECISION_OF, Row
 from seqdesign.interim.power import powers
 from seqdesign.interim.setup import Setup
@@ -31,6 +32,12 @@ def _evidence(setup: Setup) -> Evidence:
     return Summary(scenario, data) if data.summary else Totals(scenario, data)
 
 
+def _is_changed(now: Verdict, then: Verdict) -> bool:
+    """Tell whether to hold today's look again would change the verdict that its meeting had."""
+    meeting = then.history.meeting_at(then.evidence.cutoff)
+    return meeting is not None and meeting.verdict not in ("", now.outcome)
+
+
 class Unblinded:
     def __init__(self, setup: Setup) -> None:
         self.setup, self.data, self.scenario = setup, setup.data, setup.scenario
@@ -40,10 +47,16 @@ class Unblinded:
         unaware = looks_given(setup.archive.without_contents())
         self.is_count_blind = lines.is_count_blind(unaware)
         self.blind_lines = lines.blind_lines(self.data, unaware)
-        self.verdicts = [
-            Verdict(history, name_of(self.data, history.arms))
-            for history in (looks_given(setup.archive) if setup.archive.looks else unaware)
-        ]
+        self.verdicts = self._judged(looks_given(setup.archive) if setup.archive.looks else unaware)
+        if any(verdict.history.is_remade for verdict in self.verdicts):
+            names = [verdict.name for verdict in self.verdicts if verdict.history.is_remade]
+            as_held = self._judged(looks_given(setup.archive, names))
+            pairs = zip(self.verdicts, as_held, strict=True)
+            if changed := [now.name for now, then in pairs if _is_changed(now, then)]:
+                self.verdicts = self._judged(looks_given(setup.archive, changed))
+
+    def _judged(self, found: list[History]) -> list[Verdict]:
+        return [Verdict(history, name_of(self.data, history.arms)) for history in found]
 
     def lines(self) -> list[str]:
         """Give the lines to add to ``earlier_looks``. There are none if no look was held today."""
@@ -58,7 +71,7 @@ class Unblinded:
                 {"arm": verdict.name, "outcome": verdict.outcome}
                 | {
                     "decision": DECISION_OF.get(verdict.outcome, ""),
-                    "decided_earlier": bool(ending),
+                    "decided_earlier": bool(ending) or verdict.history.is_remade,
                 }
                 | {"decided_on": self.evidence.clock.value(ending.week) if ending else ""}
             )

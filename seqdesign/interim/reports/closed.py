@@ -7,6 +7,7 @@ from seqdesign.interim.blinded import Blinded
 from seqdesign.interim.cautions import closed_cautions
 from seqdesign.interim.estimates import cohorts_of
 from seqdesign.interim.evidence import Rows
+from seqdesign.interim.meetings import Row
 from seqdesign.interim.power import is_open
 from seqdesign.interim.reports import (
     breakdown,
@@ -20,9 +21,10 @@ from seqdesign.interim.reports import (
 )
 from seqdesign.interim.reports.people import accounting, columns_read, flow
 from seqdesign.interim.reports.scale import Scale
-from seqdesign.interim.reports.shared import by_arm, plan_applied, plan_text
+from seqdesign.interim.reports.shared import by_arm, plan_applied, plan_text, share_text
 from seqdesign.interim.unblinded import Unblinded
 from seqdesign.interim.words import rule_name
+from seqdesign.monitoring.outcomes import HARM
 from seqdesign.report.content import Content, Exhibit, Figure, Grid, Section
 from seqdesign.wording import chance, listed, number, percent
 
@@ -59,7 +61,7 @@ def closed_content(look: Unblinded) -> Content:
         cautions += Blinded(setup.blinded()).cautions()
     else:
         cautions += setup.study.notes
-    opening = Exhibit("rules", [], rules.questions(look), _take_first_figure(sections))
+    opening = Exhibit("rules", [], rules.questions(look), _take_first_figure(look, sections))
     for grid in opening.grids:
         opening.numbers += [
             dict(zip(map(str.lower, grid.header), row, strict=True)) for row in grid.rows
@@ -68,15 +70,26 @@ def closed_content(look: Unblinded) -> Content:
     return Content(plan_text(setup), findings, sections, cautions, [opening])
 
 
-def _take_first_figure(sections: list[Section]) -> list[Figure]:
-    """Take the trial's path out of its section; or before any look, the incidence curves."""
-    for name in ("path", "incidence"):
+def _take_first_figure(look: Unblinded, sections: list[Section]) -> list[Figure]:
+    """Take the figure that shows the verdict best out of its section."""
+    names = ["incidence", "path"]
+    if any(verdict.outcome == HARM for verdict in look.verdicts):
+        names.insert(0, "harm")
+    elif any(row["rule"] != "harm" and row["today"] for row in look.looks):
+        names.reverse()
+    for name in names:
         for exhibit in (exhibit for section in sections for exhibit in section.exhibits):
             if exhibit.figures and exhibit.figures[0].name == name:
                 figure = exhibit.figures.pop(0)
                 figure.compact = True
                 return [figure]
     return []
+
+
+def _success(row: Row, n_trials: int) -> str:
+    return (
+        chance(row["power"], row["mc_se"]) if row["mc_se"] else share_text(row["power"], n_trials)
+    )
 
 
 def _power(look: Unblinded) -> Iterator[Section]:
@@ -87,6 +100,7 @@ def _power(look: Unblinded) -> Iterator[Section]:
             why = power_from_totals.why_not(verdict)
             yield Section(title, [f"This needs a row for each participant, since {why}."], [])
         return
+    n_trials = look.data.n_trials if isinstance(look.evidence, Rows) else power_from_totals.DRAWS
     header = ["Arm", "The effect from now on", scale.name, "Success"]
     header += ["Non-efficacy", "Harm", "Inconclusive"]
     rows = [
@@ -94,7 +108,7 @@ def _power(look: Unblinded) -> Iterator[Section]:
             row["arm"],
             _ASSUMED[row["assumed"]],
             scale.value(row["ve"]),
-            chance(row["power"], row["mc_se"]),
+            _success(row, n_trials),
             *(percent(row[name], 1) for name in ("futility", "harm", "inconclusive")),
         ]
         for row in look.power

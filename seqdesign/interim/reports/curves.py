@@ -41,7 +41,11 @@ def incidence(look: Unblinded) -> Iterator[Section]:
         times, cases = np.unique(trials.follow_up[own & trials.event], return_counts=True)
         left = len(exits) - np.searchsorted(exits, times - TOLERANCE)
         risk = -np.expm1(-np.cumsum(cases / left))
-        series.append(steps(label, times, 100 * risk, cohort.lag, exits.max(initial=cohort.lag)))
+        # One case among the last few at risk would dwarf the rest of the figure.
+        fewest = max(1, min(FEWEST_AT_RISK, len(exits) // 10))
+        end = exits[-fewest] if len(exits) else cohort.lag
+        shown = times <= end + TOLERANCE
+        series.append(steps(label, times[shown], 100 * risk[shown], cohort.lag, end))
         at_risk.append(
             [label, *map(number, len(exits) - np.searchsorted(exits, marks - TOLERANCE))]
         )
@@ -63,8 +67,8 @@ def incidence(look: Unblinded) -> Iterator[Section]:
     )
     grid = Grid("Numbers at risk.", ["Week", *(number(round(mark, 1)) for mark in marks)], at_risk)
     text = (
-        "Late steps are large because few have been followed that long. Read them with the "
-        "numbers at risk."
+        f"Each curve ends when fewer than {FEWEST_AT_RISK} are at risk, or a tenth of a small arm. "
+        "Late steps are the least certain, so read them with the numbers at risk."
     )
     yield Section("Cumulative incidence", [text], [Exhibit("incidence", numbers, [grid], [figure])])
 
@@ -86,8 +90,8 @@ def cumulative_ve(look: Unblinded) -> Iterator[Section]:
         panels.append(Panel(arm if len(look.verdicts) > 1 else "", series))
     caption = (
         f"{scale.name} from the start up to each week, by the ratio of cumulative incidences: "
-        f"{cohort_text(plan, name, look.setup.records)}. Values beyond {scale.value(_FLOOR)} are "
-        "drawn there."
+        f"{cohort_text(plan, name, look.setup.records)}. Anything worse than "
+        f"{scale.value(_FLOOR)} is drawn at that value."
     )
     text = (
         "The interval holds for each week alone, and not for the whole curve. The curve ends when "

@@ -16,8 +16,9 @@ from filelock import FileLock
 from seqdesign.interim.clock import folder_name
 from seqdesign.interim.meetings import CONTINUE, DECISION_OF
 from seqdesign.interim.setup import Setup
-from seqdesign.interim.stored import read_look, versions
+from seqdesign.interim.stored import StoredLook, read_look, versions
 from seqdesign.interim.unblinded import Unblinded
+from seqdesign.interim.words import rule_name
 from seqdesign.report.pages import TEMPLATES
 from seqdesign.spec.data import written
 from seqdesign.store import provenance
@@ -85,16 +86,34 @@ def unlisted_looks(setup: Setup, folder: Path) -> list[str]:
     return [_not_listed(o) for o in _unlisted(setup, folder) if _record(o).get("earlier_looks")]
 
 
+def _stops(stored: StoredLook | None) -> list[str]:
+    return (
+        sorted({DECISION_OF[o] for o in stored.outcomes.values() if o != CONTINUE})
+        if stored
+        else []
+    )
+
+
+def _unlisted_stops(look: Unblinded, closed: Path) -> Iterator[str]:
+    for other in _unlisted(look.setup, closed.parent):
+        for decision in _stops(read_look(other)):
+            yield (
+                f"A report for {other.parent.name} gave the verdict “{rule_name(decision)}”, and "
+                "this one takes no account of it. If the committee acted on it, that decision "
+                "stands."
+            )
+
+
 def _on_other_reports(look: Unblinded, closed: Path) -> Iterator[str]:
     """Caution about verdicts that other closed reports gave, and that this one does not follow."""
     for other in _unlisted(look.setup, closed.parent):
         stored = read_look(other)
-        if stored and (stops := sorted(set(stored.outcomes.values()) - {CONTINUE})):
-            yield f"{_not_listed(other)} Its verdict was {DECISION_OF[stops[0]]}, which may stand."
+        if stops := _stops(stored):
+            yield f"{_not_listed(other)} Its verdict was {stops[0]}, which may stand."
         elif _record(other).get("earlier_looks") and (stored is None or stored.outcomes):
             yield _not_listed(other)
     earlier = [stored.outcomes for stored in map(read_look, versions(closed)) if stored]
-    for verdict in look.verdicts:
+    for verdict in (each for each in look.verdicts if not each.history.is_remade):
         before = {each.get(verdict.name.casefold(), verdict.outcome) for each in earlier}
         for outcome in sorted(before - {verdict.outcome}):
             yield (
@@ -156,7 +175,9 @@ def _make(setup: Setup, folder: Path, staging: Path) -> None:
         look = Unblinded(setup)
         content, lines = closed_content(look), look.lines()
         content.cautions[:0] = _on_other_reports(look, folder)
-        record["earlier_looks"] = look.blind_lines  # a later run's terminal depends on these
+        content.findings += _unlisted_stops(look, folder)
+        # A later run's terminal depends on these.
+        record["earlier_looks"] = look.blind_lines or _record(folder).get("earlier_looks", [])
     else:
         content = open_content(setup)
         del record["created"]  # so that it is the same to the byte, whoever is in which arm

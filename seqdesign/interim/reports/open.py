@@ -7,7 +7,13 @@ import numpy as np
 
 from seqdesign.interim.blinded import Blinded, Row, rate_row
 from seqdesign.interim.reports.people import accounting, columns_read, flow
-from seqdesign.interim.reports.shared import OF_TOTALS, plan_applied, plan_text, running_count
+from seqdesign.interim.reports.shared import (
+    OF_TOTALS,
+    plan_applied,
+    plan_text,
+    running_count,
+    share_text,
+)
 from seqdesign.interim.setup import Setup
 from seqdesign.interim.words import cohort_text, rule_name
 from seqdesign.report.boundary_grids import shown_rows
@@ -60,13 +66,6 @@ def _when(look: Blinded, row: Row) -> str:
     return f"is expected around {median}" + f" (90% interval {low} to {high})" * (low != high)
 
 
-def _chance(share: float, n_trials: int) -> str:
-    least = 3 / n_trials
-    if share in (0, 1):
-        return f"over {percent(1 - least, 1)}" if share else f"under {percent(least, 1)}"
-    return percent(share, 1)
-
-
 def _may_be_today(look: Blinded, looks: Looks, place: int) -> bool:
     """Whether the pooled data are nearer to a planned look than to the one before it."""
     if not (targets := looks.fixed or looks.times) or (looks.start and not place):
@@ -103,7 +102,7 @@ def _findings(look: Blinded, rows: list[Row]) -> Iterator[str]:
             text += " Today's look, if one is held early, may stand for it."
         if name == "efficacy" and looks and looks.counts:
             text += f" The last {_when(look, own[-1])}." * (len(own) > 1)
-            chance = _chance(own[-1]["never"], look.setup.data.n_trials)
+            chance = share_text(own[-1]["never"], look.setup.data.n_trials)
             text += (
                 f" The chance that follow-up ends before the target of {number(looks.counts[-1])} "
                 f"is {chance}."
@@ -132,7 +131,7 @@ def _forecast(look: Blinded, rows: list[Row]) -> Section:
         median, low, high = (
             records.clock.text(row[f"{k}_week"]) for k in ("median", "lower", "upper")
         )
-        never = NOTHING if row["rule"] == "enrollment" else _chance(row["never"], n_trials)
+        never = NOTHING if row["rule"] == "enrollment" else share_text(row["never"], n_trials)
         return [name, events, median, f"{low} to {high}", never]
 
     header = ["", "Cases", "Median", "90% interval", "Never reached"]

@@ -77,7 +77,7 @@ def _section(section: Section, folder: Path, level: int = 1) -> list[Block]:
 
 def _next_look(lines: list[str]) -> list[Block]:
     if not lines:
-        return prose.paragraphs(["No rule held a look, so no line is needed."])
+        return prose.paragraphs(["No new look was held, so no line is needed."])
     advice = [
         Span("Add this under "),
         Span("data.earlier_looks", code=True),

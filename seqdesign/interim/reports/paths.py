@@ -15,7 +15,7 @@ from seqdesign.interim.verdicts import Verdict
 from seqdesign.report.boundary_grids import boundary_grid, level_text, shown_rows
 from seqdesign.report.content import Exhibit, Figure, Grid, Panel, Section, Series
 from seqdesign.table import Table
-from seqdesign.wording import number, percent, upper
+from seqdesign.wording import NOTHING, number, percent, upper
 
 _MOST_ROWS = 20
 _FLOOR = -1.0  # of VE in a figure
@@ -117,8 +117,11 @@ def _figures(look: Unblinded, tables: dict[Verdict, dict[str, Table]]) -> Iterat
     caption = (
         f"The estimated {scale.in_text} at each look, against the boundaries. An estimate {better} "
         f"an efficacy line, or {worse} a non-efficacy line, crosses it. The lines are approximate, "
-        f"and the table of rules decides. Estimates beyond {scale.value(_FLOOR)} are drawn there."
+        "and the table of rules decides."
     )
+    drawn = np.concatenate([each.y for panel in series for each in panel])
+    if (drawn == scale.drawn(_FLOOR)).any():
+        caption += f" Anything worse than {scale.value(_FLOOR)} is drawn at that value."
     yield figure("path", caption, "Ratio" if scale.is_ratio else "VE (%)", series)
     if plan.group_sequential:
         series = [
@@ -185,7 +188,7 @@ def harm(look: Unblinded) -> Iterator[Section]:
                 number(r["events"]),
                 clock.text(r["week"]),
                 number(r["arm_events"]),
-                number(r["at_least"]),
+                number(r["at_least"]) if r["at_least"] <= r["events"] else NOTHING,
                 "yes" if r["met"] else "no",
             ]
             for r in (own[k] for k in sorted(chosen))

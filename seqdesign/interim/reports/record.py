@@ -6,13 +6,14 @@ from collections.abc import Iterator
 from seqdesign.inference.estimands import ESTIMANDS
 from seqdesign.interim.meetings import DECISION_OF, Row
 from seqdesign.interim.repeated import LARGEST_P
+from seqdesign.interim.reports.rules import probability_text
 from seqdesign.interim.reports.scale import Scale, p_text, pair
 from seqdesign.interim.reports.shared import by_arm
 from seqdesign.interim.unblinded import Unblinded
 from seqdesign.interim.words import rule_name
 from seqdesign.report.boundary_grids import level_text
 from seqdesign.report.content import Exhibit, Grid, Section
-from seqdesign.wording import NOTHING, number, percent, upper
+from seqdesign.wording import NOTHING, number, upper
 
 _MOST_ROWS = 20  # of one rule and arm
 _SOURCES = {
@@ -84,8 +85,16 @@ def _looks(look: Unblinded, rows: list[Row]) -> Grid:
 
     def figures(row: Row, prefix: str) -> list[str]:
         ve, z = scale.value(row[f"{prefix}ve"]), number(row[f"{prefix}z"], 2)
-        level = level_text(row[f"{prefix}level"])
-        return [pair(row, "events", prefix=prefix), ve, z, level, _CROSSED[row[f"{prefix}met"]]]
+        # An earlier look keeps its level, whether or not that was recorded.
+        level = row["level"] if math.isnan(row[f"{prefix}level"]) else row[f"{prefix}level"]
+        has_level = row["rule"] != "non_efficacy" or "upper_below" in row
+        return [
+            pair(row, "events", prefix=prefix),
+            ve,
+            z,
+            level_text(level) if has_level else NOTHING,
+            _CROSSED[row[f"{prefix}met"]],
+        ]
 
     cells = []
     for row in kept:
@@ -98,8 +107,6 @@ def _looks(look: Unblinded, rows: list[Row]) -> Grid:
         as_held = figures(row, "held_")
         if math.isnan(row["held_arm_events"]):
             as_held[0] = f"{number(row['events'])} in all"
-        if math.isnan(row["held_level"]):
-            as_held[3] = level_text(row["level"])
         cells.append([*start, "as held", *as_held])
         if row["met"] is not None:
             cells.append(["", "", "today's data", *figures(row, "")])
@@ -122,7 +129,7 @@ def _repeated(look: Unblinded) -> Grid:
             f"{row['look']}, {row['basis']}",
             number(row["events"]),
             scale.value(row["ve"]),
-            percent(1 - 2 * row["level"], 2),
+            probability_text(1 - 2 * row["level"]),
             scale.interval(row),
             f"{LARGEST_P} or more" if row["p"] >= LARGEST_P else p_text(row["p"]),
         ]

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 
 from seqdesign.inference.estimands import ESTIMANDS
-from seqdesign.interim.adjusted import stopping_week
+from seqdesign.interim.adjusted import stopping_week, went_past_efficacy
 from seqdesign.interim.cautions import is_thin
 from seqdesign.interim.meetings import Row
 from seqdesign.interim.reports.rules import probability_text
@@ -14,7 +14,7 @@ from seqdesign.interim.unblinded import Unblinded
 from seqdesign.interim.verdicts import Verdict
 from seqdesign.interim.words import cohort_text
 from seqdesign.report.content import Exhibit, Grid, Section
-from seqdesign.wording import NOTHING, number, percent, plural, weeks
+from seqdesign.wording import NOTHING, number, percent, plural, upper, weeks
 
 _KINDS = {
     "naive": "Naive, 95%",
@@ -139,14 +139,20 @@ def adjusted(look: Unblinded) -> Iterator[Section]:
     ]
     if any(row["kind"] == "stagewise_schoenfeld" for row in look.adjusted):
         text[0] += (
-            " Schoenfeld's variance, which other programs use, understates a large effect: that "
-            "row is for comparison only."
+            " Schoenfeld's variance, which other programs use, is inaccurate for a large effect: "
+            "that row is for comparison only."
         )
     elif look.verdicts[0].plan.efficacy.on_counts:
         text[0] += " For a rule on the split of the cases it is exact, and its estimate is mid-p."
     for verdict in look.verdicts:
         if kinds := {row["kind"] for row in look.adjusted if row["arm"] == verdict.name}:
             text.append(_on_overrunning(verdict, "stagewise" in kinds))
+            if went_past_efficacy(verdict):
+                text.append(
+                    f"{upper(verdict.name)} went on after crossing the efficacy boundary. The "
+                    "stage-wise ordering assumes a stop there, so it shrinks the estimate too far. "
+                    "Quote the repeated interval, which holds whenever the trial stops."
+                )
     null = scale.value(look.verdicts[0].comparison.efficacy.ve)
     caption = f"Inference after the stop. The p-value is against a {scale.in_text} of {null}."
     grid = by_arm(Grid(caption, ["Arm", "", scale.name, "Interval", "One-sided p"], cells, 2))

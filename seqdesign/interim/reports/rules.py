@@ -13,6 +13,7 @@ from seqdesign.interim.words import rule_name
 from seqdesign.monitoring.conditions import CONDITIONS, crosses
 from seqdesign.report.boundary_grids import level_text
 from seqdesign.report.content import Exhibit, Grid, Section
+from seqdesign.table import Table
 from seqdesign.wording import NOTHING, lower, number, percent, plural, upper
 
 _QUESTIONS = {
@@ -52,20 +53,15 @@ def _answer(look: Unblinded, verdict: Verdict, name: str) -> list[str]:
         if meeting and (crossed := meeting.crossed(name)) is not None:
             return ["YES" if crossed else "No", f"Its last test was on {clock.text(meeting.week)}."]
     if name == "harm":
-        state, what, found, bound, _ = _harm(verdict)
-        if state == "Not tested":
-            return [state, f"{what}."]
-        row = verdict.harm_row or {}
-        said = f"{found} of the first {number(row['events'])} cases are on {verdict.name}."
-        if state == "Crossed earlier":
-            return ["See the notes", f"On today's data {said} That is before an earlier meeting."]
-        return ["YES" if state == "CROSSED" else "No", f"{said} The sign of harm is {bound}."]
+        return _on_harm(verdict)
     if not (analyses := verdict.today(name)):
         return ["Not tested", f"{_why_not(verdict, name)}."]
     crossed = verdict.crossed(name)
     tests = [(row, condition) for row in analyses for condition in _conditions_of(row)]
     row, condition = next((test for test in tests if not _is_met(*test)), tests[0])
     why = _in_plain_words(row, condition, Scale(look.monitoring))
+    if condition == "z_below":
+        why = _as_estimate(row, look.boundaries[verdict][name], Scale(look.monitoring)) or why
     for posterior in look.posterior if condition == "at_most" else ():
         if posterior["arm"] == verdict.name:
             why = (
@@ -82,6 +78,30 @@ def _answer(look: Unblinded, verdict: Verdict, name: str) -> list[str]:
     return ["YES" if crossed else "Not yet" if is_open else "No", why]
 
 
+def _on_harm(verdict: Verdict) -> list[str]:
+    state, what, *_ = _harm(verdict)
+    row, table = verdict.harm_row, verdict.harm
+    if state == "Not tested" or row is None or table is None:
+        return [state, f"{what}."]
+    said = (
+        f"{number(row['arm_events'])} of the first {number(row['events'])} cases are on "
+        f"{verdict.name}."
+    )
+    if not row["met"] and row["events"] < table["events"][-1]:
+        ended = (
+            f"The plan tests it only through case {number(row['events'])}, and it was not found by "
+            f"then. Now {number(table['arm_events'][-1])} of {number(table['events'][-1])} cases "
+            f"are on {verdict.name}."
+        )
+        return ["No longer tested", ended]
+    if state == "Crossed earlier":
+        return ["See the notes", f"On today's data {said} That is before an earlier meeting."]
+    needs = f"For a yes it must be at least {number(row['at_least'])} of them."
+    if row["at_least"] > row["events"]:
+        needs = "So few cases cannot give a yes."
+    return ["YES" if row["met"] else "No", f"{said} {needs}"]
+
+
 def probability_text(probability: float) -> str:
     return percent(probability, 2) if probability < 0.9999 else "over 99.99%"
 
@@ -92,7 +112,7 @@ def _in_plain_words(row: Row, condition: str, scale: Scale) -> str:
     if column == "split":
         said = f"{found} of the {number(row['events'])} cases are on {row['arm']}."
     elif column in ("lower", "upper"):
-        confidence = percent(1 - 2 * row["interval_level"], 2)
+        confidence = probability_text(1 - 2 * row["interval_level"])
         end = what.split()[0].lower()
         said = f"The {end} end of this look's {confidence} interval for {scale.in_text} is {found}."
     elif column == "z":
@@ -104,6 +124,17 @@ def _in_plain_words(row: Row, condition: str, scale: Scale) -> str:
     if bound.startswith("cannot"):
         return f"{said} No result could give a yes at this number of cases."
     return f"{said} For a yes it must be {bound}."
+
+
+def _as_estimate(row: Row, boundary: Table, scale: Scale) -> str:
+    """Put a bound on z in terms of the estimate, unless that approximation tells otherwise."""
+    bound = boundary["ve"][row["look"] - 1]
+    if not math.isfinite(bound) or (row["ve"] < bound) != _is_met(row, "z_below"):
+        return ""
+    return (
+        f"The estimated {scale.in_text} is {scale.value(row['ve'])}. For a yes it must be "
+        f"{'above' if scale.is_ratio else 'below'} about {scale.value(bound)}."
+    )
 
 
 def _conditions_of(row: Row) -> list[str]:

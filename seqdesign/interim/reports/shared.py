@@ -14,6 +14,7 @@ from seqdesign.report.design_text import topics
 from seqdesign.spec.monitoring import Cohort
 from seqdesign.table import Array
 from seqdesign.timescale import MONTH
+from seqdesign.wording import percent
 
 OF_TOTALS = "needs a row for each participant, and the data have none."
 
@@ -49,6 +50,14 @@ def by_arm(grid: Grid) -> Grid:
         return grid
     rows = [row[1:] for row in grid.rows]
     return replace(grid, header=grid.header[1:], rows=rows, stub=max(1, grid.stub - 1))
+
+
+def share_text(share: float, n_trials: int) -> str:
+    """Show a simulated chance. One that no trial or every trial had is given by its limit."""
+    least = 3 / n_trials
+    if share in (0, 1):
+        return f"over {percent(1 - least, 1)}" if share else f"under {percent(least, 1)}"
+    return percent(share, 1)
 
 
 def follow_up_axis(records: Records, cohort: Cohort) -> str:

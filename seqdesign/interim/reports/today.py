@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from seqdesign.inference.estimands import ESTIMANDS
-from seqdesign.interim.adjusted import crosses_on_all_data, deciding_rule
+from seqdesign.interim.adjusted import crosses_on_all_data, deciding_rule, went_past_efficacy
 from seqdesign.interim.cautions import is_thin
 from seqdesign.interim.estimates import primary_scope
 from seqdesign.interim.evidence import Rows
@@ -95,7 +95,14 @@ def _on_the_record(verdict: Verdict) -> Iterator[str]:
             f"Nothing records what was decided on {clock.text(assumed[-1].week)}, so this assumes "
             "that the arm went on."
         )
+    if history.is_remade:
+        yield "This look has been reported before, and its verdict is as it was then."
     for each in history.meetings:
+        if each.rival and each.source == "record":
+            yield (
+                f"Two reports for {clock.text(each.week)} gave different verdicts. This follows "
+                "the later one, which may not be the one that the committee saw."
+            )
         if not each.ends_arm and each.verdict not in ("", CONTINUE):
             said = rule_name(DECISION_OF[each.verdict])
             yield (
@@ -130,10 +137,14 @@ def _result(look: Unblinded, verdict: Verdict) -> Iterator[str]:
     if look.data.summary:
         yield f"The estimate given rests on {plural(look.data.summary.events, 'case')}."
     else:
-        yield (
-            f"It has {plural(row['arm_events'], 'case')} against {number(row['control_events'])} "
-            f"on {look.data.arms[0]}, counting {counting}."
-        )
+        yield f"It has {_cases(look, verdict, row)}, counting {counting}."
+    if verdict.outcome == outcomes.HARM and verdict.harm is not None and verdict.harm.n_rows:
+        total, in_arm = (int(verdict.harm[column][-1]) for column in ("events", "arm_events"))
+        if total != row["arm_events"] + row["control_events"]:
+            yield (
+                f"Of all the cases that the harm rule counts, it has {in_arm} against "
+                f"{total - in_arm}."
+            )
     if math.isnan(row["ve"]):
         return
 
@@ -155,6 +166,13 @@ def _result(look: Unblinded, verdict: Verdict) -> Iterator[str]:
             )
         cox = next(r for r in own if (r["cohort"], r["estimand"]) == (row["cohort"], "cox"))
         yield f"From Cox's hazard ratio, which is more stable, it is {estimate(cox)}."
+    for found in look.adjusted:
+        is_own = (found["arm"], found["kind"]) == (verdict.name, "stagewise")
+        if is_own and len(verdict.history.held["efficacy"]) > 1 and not went_past_efficacy(verdict):
+            yield (
+                f"Allowing for the looks, it is {scale.value(found['ve'])} (95% interval "
+                f"{scale.interval(found)})."
+            )
     if isinstance(evidence, Rows):
         people = evidence.records.people
         pending = people["arm"][people["pending"]]
@@ -164,6 +182,19 @@ def _result(look: Unblinded, verdict: Verdict) -> Iterator[str]:
                 f"Suspected cases that await adjudication are not counted: {in_arm} in this arm "
                 f"and {in_control} on {look.data.arms[0]}."
             )
+
+
+def _cases(look: Unblinded, verdict: Verdict, row: Row) -> str:
+    """Give each group's cases with its size, or failing that with an unequal allocation."""
+    in_arm, in_control = plural(row["arm_events"], "case"), number(row["control_events"])
+    if not math.isnan(row["arm_participants"]):
+        return (
+            f"{in_arm} in {number(row['arm_participants'])} participants, against {in_control} in "
+            f"{number(row['control_participants'])} on {look.data.arms[0]}"
+        )
+    share = verdict.comparison.share
+    ratio = "" if share == 0.5 else f" (randomized {number(round(share / (1 - share), 2))} to 1)"
+    return f"{in_arm} against {in_control} on {look.data.arms[0]}{ratio}"
 
 
 def _week_of_risks(verdict: Verdict, evidence: Rows) -> float:
