@@ -92,6 +92,10 @@ def test_a_stopped_trial_is_not_told_to_continue_unless_its_committee_went_on():
     assert "would not have crossed the efficacy boundary" in headline(look)
     assert look.repeated["basis"].tolist() == ["today's data", "as held"]
 
+    assert (
+        "Its verdict was efficacy" in meet(overrun, line(25)).cautions[0]
+    )  # its line is forgotten
+
     went_on = meet(overrun, line(25), line(50, decision="continue"))
     assert went_on.outcomes == {"low": "Continue"}
     assert len(went_on.power) == 4
@@ -205,6 +209,9 @@ def test_a_look_from_a_summary_is_walds_test_with_the_brownian_conditional_power
     )
     assert within_errors(look.power["power"][0], chance, 20_000)
     assert "rests on 100 cases" in (look.write() / "closed/report.html").read_text()
+    slipped = look_at(study_of(plan), summary=summary | {"se_log_ratio": 0.02}, cutoff=day(300))
+    assert "The input may be wrong" in headline(slipped)
+    assert "may be wrong" not in headline(look)
     with pytest.raises(StudyError, match="does not say how the cases split"):
         look_at(BAYESIAN, summary=summary, cutoff=day(300))
 

@@ -22,7 +22,6 @@ from test_interim_data import (
 )
 from test_interim_final import DATA, FOLDER, STUDY
 
-from seqdesign import StudyError
 from seqdesign.interim.reports.closed import closed_content
 
 FINAL = pd.read_csv(FOLDER / "final.csv", parse_dates=["RANDDT", "DOSE2DT", "ADT"])
@@ -209,5 +208,5 @@ def test_cases_at_a_late_visit_count_within_the_window():
         False,
     ]
     assert "missed doses" not in str(closed_content(mended._closed))
-    with pytest.raises(StudyError, match="visit_window: has no effect"):
-        look_at(study_of(PLAN), TRIAL, cutoff=CUTOFF, visit_window=2)
+    overall = [look._closed.two_stage.overall[1]["ve"] for look in (on_time, missed, mended)]
+    assert abs(overall[2] - overall[0]) < 0.01 < abs(overall[1] - overall[0])

@@ -120,7 +120,9 @@ class Blinded:
         if late := int(np.sum(people["event"] & (people["follow_up"] > planned))):
             yield (
                 f"trial.follow_up: {plural(late, 'case')} came later in follow-up than the plan "
-                "runs. They count, unless monitoring.stage1 ends the analysis sooner."
+                "runs. They count, unless monitoring.stage1 ends the analysis sooner. Few are "
+                "still at risk then, which distorts cumulative incidence; if they were found at a "
+                "last visit that was held late, give data.visit_window."
             )
         yield from self._change_in_incidence()
 

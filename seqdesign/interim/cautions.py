@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 
+from seqdesign.inference.binomial import active_share
 from seqdesign.interim.aggregates import Summary
 from seqdesign.interim.evidence import Rows
 from seqdesign.interim.record_cautions import of_record
@@ -15,6 +16,7 @@ from seqdesign.wording import listed, number, percent, plural
 _FEW_AT_RISK = 20
 _DEPARTURE = 0.05  # in the ratio of person-time, on the log scale
 _GROSS = 0.2  # the same, beyond what cases and dropout usually explain
+_ODD_ERROR = 1.5  # times the usual standard error, or its inverse
 _EARLY, _LATE = 0.9, 1.25  # of a look's count or time
 
 
@@ -37,6 +39,7 @@ def closed_cautions(look: Unblinded) -> list[str]:
             *_overdue(verdict),
             *of_record(verdict, look.data),
             *_posterior(look, verdict),
+            *((key, f"{doubt} The verdict may be wrong.") for key, doubt in doubts(look, verdict)),
             *_person_time(verdict),
             *_harm(verdict),
         ):
@@ -165,6 +168,39 @@ def _overdue(verdict: Verdict) -> Iterator[tuple[str, str]]:
                 f"{which} {found}. Was an earlier look held? If so it must be listed: without it "
                 "the boundary is wrong, and the verdict may be.",
             )
+
+
+def doubts(look: Unblinded, verdict: Verdict) -> Iterator[tuple[str, str]]:
+    """Find totals or a summary that can hardly be right. The chair is told of these too."""
+    history, evidence, summary = verdict.history, verdict.evidence, look.data.summary
+    if isinstance(evidence, Rows):
+        return
+    key = "data.summary" if summary else "data.counts"
+    if summary:
+        share = active_share(verdict.comparison.share, summary.ve)
+        usual = 1 / math.sqrt(summary.events * share * (1 - share))
+        if not 1 / _ODD_ERROR < summary.se_log_ratio / usual < _ODD_ERROR:
+            yield (
+                key,
+                (
+                    f"the standard error given is {number(summary.se_log_ratio)}, but "
+                    f"{plural(summary.events, 'case')} usually give about {number(usual, 2)}."
+                ),
+            )
+    for name in history.scheduled[:1]:
+        scope = history.scope(name)
+        now = (
+            evidence.count(scope, evidence.cutoff),
+            *(evidence.split(scope, evidence.cutoff) or ()),
+        )
+        for row, *_ in verdict.looks[name]:
+            then = row["events"], row["events"] - row["held_split"], row["held_split"]
+            if any(new < old for new, old in zip(now, then, strict=False)):
+                yield (
+                    key,
+                    f"fewer cases are given than at look {row['look']}, in all or in one arm.",
+                )
+                break
 
 
 def _posterior(look: Unblinded, verdict: Verdict) -> Iterator[tuple[str, str]]:

@@ -10,6 +10,7 @@ from seqdesign.simulation.expected import Expected
 from seqdesign.spec.data import Data
 from seqdesign.spec.numerals import bare
 from seqdesign.spec.scenario import Scenario
+from seqdesign.table import Array
 from seqdesign.timescale import TOLERANCE
 from seqdesign.wording import number, percent, plural, weeks
 
@@ -22,6 +23,7 @@ def of_records(records: Records, scenario: Scenario, data: Data, cases: int) -> 
     yield from _too_many_cases(records, scenario, cases)
     yield from _lag_from_startdt(records, scenario, data)
     yield from _late_visits(records, scenario, data)
+    yield from _late_visits_at_lags(records, scenario)
     yield from _cases_of_no_kind(records)
     if pending := int(records.people["pending"].sum()):
         yield (
@@ -65,14 +67,34 @@ def _lag_from_startdt(records: Records, scenario: Scenario, data: Data) -> Itera
         )
 
 
+def _overdue(records: Records, visits: Array, week: float) -> Array:
+    """Give how late each case was found, of those that seem to belong to a visit at that week."""
+    to_next = visits[visits > week + TOLERANCE].min(initial=np.inf) - week
+    overdue = records.people["follow_up"][records.people["event"]] - week
+    return overdue[(overdue > TOLERANCE) & (overdue <= min(_LATE_VISIT, to_next / 2))]
+
+
+def _late_visits_at_lags(records: Records, scenario: Scenario) -> Iterator[str]:
+    visits = np.array(scenario.trial.visit_times)
+    for name, cohort in scenario.monitoring.cohorts.items():
+        is_at_visit = cohort.lag and (abs(visits - cohort.lag) < TOLERANCE).any()
+        if (
+            is_at_visit
+            and not records.has_origins
+            and (n := len(_overdue(records, visits, cohort.lag)))
+        ):
+            yield (
+                f"monitoring.cohorts.{name}.lag: This cohort counts {plural(n, 'case')} found just "
+                f"after the visit at {weeks(cohort.lag)}. If that was the visit itself, held late, "
+                "they were infected within the lag. To leave them out, add the window to the lag."
+            )
+
+
 def _late_visits(records: Records, scenario: Scenario, data: Data) -> Iterator[str]:
     horizon, visits = scenario.monitoring.horizon(), np.array(scenario.trial.visit_times)
     if data.visit_window is not None or not (len(visits) and np.isfinite(horizon)):
         return
-    to_next = visits[visits > horizon + TOLERANCE].min(initial=np.inf) - horizon
-    overdue = records.people["follow_up"][records.people["event"]] - horizon
-    overdue = overdue[(overdue > TOLERANCE) & (overdue <= min(_LATE_VISIT, to_next / 2))]
-    if len(overdue):
+    if len(overdue := _overdue(records, visits, horizon)):
         days = int(np.ceil(7 * overdue.max() - 1e-6))
         yield (
             f"data.visit_window: Stage 1 leaves out {plural(len(overdue), 'case')} found up to "

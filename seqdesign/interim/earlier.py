@@ -49,8 +49,13 @@ def histories(
             is_decided = any(look.decision not in (None, "continue") for _, look in group)
             if history.ending or (week >= cutoff and not (is_decided or name in settled)):
                 break
-            _hold_earlier(history, week, group)
-            history.meetings.append(meeting_of(history, name, week, group, archive))
+            given = _hold_earlier(history, week, group)
+            history.meetings.append(meeting := meeting_of(history, name, week, group, archive))
+            for rule in history.held.keys() - given:
+                if (look := history.at(rule, week)) and (recorded := meeting.rows_of(rule)):
+                    count = int(recorded[0]["events"])
+                    look.progress = count if look.progress == look.events else look.progress
+                    look.events = count
         history.stopped = names <= {*data.stopped}
     going = [
         history
@@ -68,8 +73,11 @@ def histories(
     return found
 
 
-def _hold_earlier(history: History, week: float, entries: list[Entry]) -> None:
-    """A rule that counts other events than its line does takes its count from the data."""
+def _hold_earlier(history: History, week: float, entries: list[Entry]) -> set[str]:
+    """Hold one meeting's looks, and name the rules whose counts its lines give.
+
+    A rule that counts other events takes its count from today's data, until the record is read.
+    """
     given: dict[str, EarlierLook] = {}
     for key, look in entries:
         names = [name for name in history.scheduled if name in (look.rules or history.scheduled)]
@@ -83,6 +91,7 @@ def _hold_earlier(history: History, week: float, entries: list[Entry]) -> None:
     final = next((look.final for _, look in entries if look.final is not None), None)
     found = history.candidates(week, final, given)
     history.hold(week, found, rules, not history.due(week, found), entries[0].key)
+    return set(given)
 
 
 def _check_entries(scenario: Scenario, data: Data, entries: list[Entry], several: bool) -> None:

@@ -45,6 +45,7 @@ class InterimLook:
         study, data = the_trial(study)
         if frame is not None:
             data = data.model_copy(update={"file": None, "counts": None, "summary": None})
+        self._results = results
         has_rows = not (data.counts or data.summary)
         records = read_records(study.scenarios[0], data, folder, frame) if has_rows else None
         self._setup = _with_archive(Setup(study, data, records, pooled_totals(data)), results)
@@ -148,7 +149,13 @@ class InterimLook:
     @property
     def cautions(self) -> list[str]:
         """Those of the closed report, if the data have arms, and then those of the open one."""
-        return [*(closed_cautions(self._by_arm) if self._by_arm else ()), *self._open_cautions]
+        from seqdesign.interim.reports import filing
+
+        if self._by_arm is None:
+            return self._open_cautions
+        closed = filing.folder_of(self._setup, self._results) / "closed"
+        on_others = filing.on_other_reports(self._by_arm, closed)
+        return [*on_others, *closed_cautions(self._by_arm), *self._open_cautions]
 
     def write(self, results: str | os.PathLike[str] = "results") -> Path:
         """Write the reports as ``seqdesign interim`` does, and return this look's folder."""

@@ -38,9 +38,6 @@ def read_records(
     if isinstance(data.cutoff, datetime) and not data.opened and _uses_calendar(scenario):
         advice = "is missing. Calendar looks and trial.end.at run from it. Add the opening's date."
         raise StudyError([Fault("data.opened", advice)])
-    if data.visit_window and not scenario.monitoring.stage1:
-        advice = "has no effect, since without monitoring.stage1 every case counts. Remove it."
-        raise StudyError([Fault("data.visit_window", advice)])
     if frame is None:
         if not data.file:
             advice = "is missing. Add it, or give data.counts or data.summary."
@@ -235,7 +232,7 @@ class _Reader:
         return found
 
     def _with_blanks(self, name: str, levels: Array) -> Array:
-        """Take marks such as R's NA for blanks, unless they name a stratum or stand beside blanks."""
+        """Take marks such as NA for blanks, unless they name a stratum or stand beside blanks."""
         strata = set(map(folded, self.layout.strata))
         marks = sorted(v for v in set(levels) if v and not label(v) and folded(v) not in strata)
         if not marks or "" in levels:
@@ -298,14 +295,16 @@ class _Reader:
         return people.take(~rows)
 
     def _apply_visit_window(self, people: Table) -> int:
-        """Put the cases in the window at the end of Stage 1, keeping their dates. Count them."""
-        horizon = self.scenario.monitoring.horizon()
-        overdue = people["follow_up"] - horizon
-        moved = people["event"] & (overdue > TOLERANCE)
-        moved &= overdue <= (self.data.visit_window or 0) + TOLERANCE
-        people["entry"][moved] += overdue[moved]
-        people["follow_up"][moved] = horizon
-        return int(moved.sum())
+        """Put the cases that are just past a horizon at it, keeping their dates. Count them."""
+        planned, count = self.layout.follow_up, 0
+        for horizon in sorted({min(self.scenario.monitoring.horizon(), planned), planned}):
+            overdue = people["follow_up"] - horizon
+            moved = people["event"] & (overdue > TOLERANCE)
+            moved &= overdue <= (self.data.visit_window or 0) + TOLERANCE
+            people["entry"][moved] += overdue[moved]
+            people["follow_up"][moved] = horizon
+            count += int(moved.sum())
+        return count
 
 
 def _cut(people: Table, cutoff: float) -> int:

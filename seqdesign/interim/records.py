@@ -38,7 +38,7 @@ class Records:
     notes: tuple[str, ...]  # cautions that say nothing of the arms
     checksum: str  # of the file, or of a DataFrame's values
     not_randomized: frozenset[str] = frozenset()  # those reasons whose rows are no participants
-    in_window: int = 0  # the cases that the visit window brought within Stage 1
+    in_window: int = 0  # the cases that the visit window brought within a horizon
     subgroups: dict[str, Array] = field(default_factory=dict)  # each person's value, by heading
     case_kinds: Array | None = None  # as the data spell them, whether or not the plan uses them
     closed_notes: tuple[str, ...] = ()  # cautions about what only the closed report has

@@ -33,7 +33,7 @@ def repeated(verdict: Verdict) -> Iterator[Row]:
         yield {
             "arm": verdict.name,
             **{column: row[column] for column in ("look", "date", "events", "level")},
-            "basis": basis,
+            "basis": "not recorded" if math.isnan(found["ve"]) else basis,
             **{column: float(found[column]) for column in ("ve", "lower", "upper")},
             "nominal_p": p,
             "p": math.nan if math.isnan(p) else _repeated_p(verdict, position, p),
@@ -96,8 +96,12 @@ def _least_alpha(level_at: Callable[[float], float], p: float) -> float:
 
 def _error_of_scaled_levels(verdict: Verdict, position: int, p: float) -> float:
     """Calculate the error of the plan with all its levels multiplied, until this look's is p."""
-    comparison, events = verdict.comparison, verdict.history.course("efficacy").events
-    line = verdict.history.lines("efficacy")
+    course = verdict.history.course("efficacy", position + 1)  # as it stood at that look
+    comparison, events, line = (
+        verdict.comparison,
+        course.events,
+        verdict.history.line("efficacy", course),
+    )
     levels = nominal_levels(comparison, line, np.array(events))
     if not levels[position] > 0:
         return math.nan

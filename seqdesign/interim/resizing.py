@@ -137,7 +137,7 @@ class Resizer:
         return float(np.quantile(values, self.asked.probability, method="inverted_cdf"))
 
     def _more_participants(self) -> tuple[Array, float]:
-        """Enroll more than could be needed, and give each trial's number that reaches the target."""
+        """Enroll more than could be needed, and give the number that each trial needs."""
         standing, enrolled = self.standing, self.records.people.n_rows
         until = max(self.records.cutoff, min(self.week, self.trial.ends_at))
         planned = standing.planned_entries(until) - standing.planned_entries(self.records.cutoff)

@@ -125,7 +125,7 @@ def _on_order_of_arms(study: Study, data: Data) -> Iterator[str]:
     elif (
         given and not given[0].startswith(_CONTROLS) and any(n.startswith(_CONTROLS) for n in given)
     ):
-        problem = "Another of them looks like the control."
+        problem = "An arm other than the first looks like the control."
     else:
         return
     yield (
@@ -142,7 +142,7 @@ def _scenario(study: Study, data: Data) -> Scenario:
         if data.scenario >= len(study.scenarios):
             advice = (
                 f"must be from 0 to {len(study.scenarios) - 1}, as `seqdesign check` numbers the "
-                "scenarios. Release 0.2.0 counted from 1: subtract 1 from a number written for it."
+                "scenarios."
             )
             raise StudyError([Fault("data.scenario", advice, str(data.scenario))])
         return study.scenarios[data.scenario]

@@ -84,7 +84,7 @@ class InterimRun:
             if retire_closed(look._setup, folder):
                 print("The one made before for this cutoff is kept in closed/superseded/.")
         elif not blind:
-            print("The closed report has what to add to data.earlier_looks, which is by arm.")
+            print("The closed report says whether to add lines to data.earlier_looks.")
         elif lines := look._by_arm.blind_lines:
             print("Before the next look, add under data.earlier_looks:", *lines, sep="\n  ")
         sys.stdout.flush()

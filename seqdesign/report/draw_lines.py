@@ -83,7 +83,7 @@ def _look(series: Series, look: dict[str, Any]) -> dict[str, Any]:
                 "marker": "|" * (len(series.x) <= _MOST_MARKED),
                 "linewidth": 1.6,
             }
-    return dict(look)
+    return look | {"clip_on": len(series.x) > 2}  # a lone point may be on the edge
 
 
 def _numbers_width(every: list[Series]) -> float:

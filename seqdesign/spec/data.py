@@ -183,7 +183,8 @@ class Data(Model):
         description='What the values of a column mean, as in `{stratum: {"65+": old}}`.',
     )
     visit_window: Weeks | None = Field(
-        None, description="A case found up to so long after the end of Stage 1 counts within it."
+        None,
+        description="A case found so soon after Stage 1, or follow-up, ends counts within it.",
     )
     subgroups: Annotated[Many[Label], DISTINCT, at_most(limits.SUBGROUPS)] = Field(
         (), description="Columns by whose values VE is estimated, with a forest plot."

@@ -73,9 +73,10 @@ def closed_content(look: Unblinded) -> Content:
 def _take_first_figure(look: Unblinded, sections: list[Section]) -> list[Figure]:
     """Take the figure that shows the verdict best out of its section."""
     names = ["incidence", "path"]
+    has_line = any(row["look"] > 1 for row in look.boundary_rows())
     if any(verdict.outcome == HARM for verdict in look.verdicts):
         names.insert(0, "harm")
-    elif any(row["rule"] != "harm" and row["today"] for row in look.looks):
+    elif has_line and any(row["rule"] != "harm" and row["today"] for row in look.looks):
         names.reverse()
     for name in names:
         for exhibit in (exhibit for section in sections for exhibit in section.exhibits):

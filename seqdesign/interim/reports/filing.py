@@ -104,7 +104,7 @@ def _unlisted_stops(look: Unblinded, closed: Path) -> Iterator[str]:
             )
 
 
-def _on_other_reports(look: Unblinded, closed: Path) -> Iterator[str]:
+def on_other_reports(look: Unblinded, closed: Path) -> Iterator[str]:
     """Caution about verdicts that other closed reports gave, and that this one does not follow."""
     for other in _unlisted(look.setup, closed.parent):
         stored = read_look(other)
@@ -117,7 +117,7 @@ def _on_other_reports(look: Unblinded, closed: Path) -> Iterator[str]:
         before = {each.get(verdict.name.casefold(), verdict.outcome) for each in earlier}
         for outcome in sorted(before - {verdict.outcome}):
             yield (
-                f"data.cutoff: An earlier report for this cutoff, kept in superseded/, gave "
+                f"data.cutoff: An earlier report for this cutoff gave "
                 f"{verdict.name} the verdict {DECISION_OF[outcome]}. If the committee met on that "
                 "one, its decision stands: list it under data.earlier_looks with that decision."
             )
@@ -174,8 +174,8 @@ def _make(setup: Setup, folder: Path, staging: Path) -> None:
     if folder.name == "closed":
         look = Unblinded(setup)
         content, lines = closed_content(look), look.lines()
-        content.cautions[:0] = _on_other_reports(look, folder)
-        content.findings += _unlisted_stops(look, folder)
+        content.cautions[:0] = on_other_reports(look, folder)
+        content.findings[:0] = _unlisted_stops(look, folder)
         # A later run's terminal depends on these.
         record["earlier_looks"] = look.blind_lines or _record(folder).get("earlier_looks", [])
     else:

@@ -62,7 +62,7 @@ def _when(look: Blinded, row: Row) -> str:
         look.records.clock.text(row[f"{k}_week"]) for k in ("median", "lower", "upper")
     )
     if median == "never":
-        return "is more likely than not never to be reached"
+        return "will probably never be reached"
     return f"is expected around {median}" + f" (90% interval {low} to {high})" * (low != high)
 
 

@@ -57,6 +57,13 @@ def _figures(look: Unblinded, tables: dict[Verdict, dict[str, Table]]) -> Iterat
     tables = {verdict: rules for verdict, rules in tables.items() if rules}
     if not tables:
         return
+    if look.verdicts[0].history.has_stage2:
+        # High efficacy is judged on all follow-up, and the path is that of Stage 1.
+        tables = {
+            verdict: {name: table for name, table in rules.items() if name != "high_efficacy"}
+            or rules
+            for verdict, rules in tables.items()
+        }
     lead = next(iter(next(iter(tables.values()))))
 
     def figure(name: str, caption: str, y_label: str, series: list[list[Series]]) -> Figure:
@@ -116,7 +123,7 @@ def _figures(look: Unblinded, tables: dict[Verdict, dict[str, Table]]) -> Iterat
     better, worse = ("below", "above") if scale.is_ratio else ("above", "below")
     caption = (
         f"The estimated {scale.in_text} at each look, against the boundaries. An estimate {better} "
-        f"an efficacy line, or {worse} a non-efficacy line, crosses it. The lines are approximate, "
+        f"an efficacy boundary, or {worse} a non-efficacy one, crosses it. They are approximate, "
         "and the table of rules decides."
     )
     drawn = np.concatenate([each.y for panel in series for each in panel])

@@ -99,7 +99,7 @@ def _how_read(setup: Setup) -> Iterator[str]:
     if data.visit_window:
         yield (
             f"The visit window of {weeks(data.visit_window)} brings "
-            f"{plural(records.in_window, 'case')} within Stage 1, counted at its last week."
+            f"{plural(records.in_window, 'case')} back to the end of Stage 1 or of follow-up."
         )
 
 

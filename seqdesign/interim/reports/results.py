@@ -169,7 +169,7 @@ def _on_overrunning(verdict: Verdict, is_adjusted: bool) -> str:
             "cases than an earlier look had, or give no finite test statistic."
         )
     if history.meeting_at(week) is None:
-        return f"For {verdict.name} these figures hold if the testing of efficacy ends today."
+        return f"The figures for {verdict.name} assume that the testing of efficacy ends today."
     now = evidence.count(history.scope("efficacy"), evidence.cutoff) or 0
     look = history.at("efficacy", week)
     then = f", on {plural(look.events, 'case')}" if look else ""

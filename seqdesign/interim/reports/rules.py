@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 
 from seqdesign.inference.estimands import ESTIMANDS
+from seqdesign.interim.cautions import is_thin
 from seqdesign.interim.evidence import Rows
 from seqdesign.interim.meetings import DECISION_OF, Row
 from seqdesign.interim.reports.scale import Scale
@@ -57,25 +58,40 @@ def _answer(look: Unblinded, verdict: Verdict, name: str) -> list[str]:
     if not (analyses := verdict.today(name)):
         return ["Not tested", f"{_why_not(verdict, name)}."]
     crossed = verdict.crossed(name)
-    tests = [(row, condition) for row in analyses for condition in _conditions_of(row)]
-    row, condition = next((test for test in tests if not _is_met(*test)), tests[0])
-    why = _in_plain_words(row, condition, Scale(look.monitoring))
-    if condition == "z_below":
-        why = _as_estimate(row, look.boundaries[verdict][name], Scale(look.monitoring)) or why
-    for posterior in look.posterior if condition == "at_most" else ():
-        if posterior["arm"] == verdict.name:
-            why = (
-                "The probability of an effect beyond "
-                f"{Scale(look.monitoring).value(verdict.comparison.efficacy.ve)} is "
+    row = next((each for each in analyses if not each["met"]), analyses[0])
+    why = " ".join(
+        _reason(look, verdict, row, condition)
+        for condition in reversed(_conditions_of(row))
+        if crossed or not _is_met(row, condition)
+    )
+    scale = Scale(look.monitoring)
+    if name == "high_efficacy" and history.has_stage2:
+        why = f"Over all follow-up, {scale.in_text} is {scale.value(row['ve'])}. {why}"
+    if len({each["cohort"] for each in analyses}) > 1:
+        why = f"In cohort “{row['cohort']}”, {lower(why)}"
+    if crossed and len(analyses) > 1:
+        why += " The rule's other analyses agree."
+    if any(map(is_thin, analyses)):
+        why += " This is unstable: a case came when very few were at risk."
+    is_open = name == "efficacy" and not (crossed or verdict.has_ended)
+    return ["YES" if crossed else "Not yet" if is_open else "No", why]
+
+
+def _reason(look: Unblinded, verdict: Verdict, row: Row, condition: str) -> str:
+    scale = Scale(look.monitoring)
+    for posterior in look.posterior:
+        if condition == "at_most" and posterior["arm"] == verdict.name:
+            null = scale.value(verdict.comparison.efficacy.ve)
+            return (
+                f"The probability of an effect better than {null} is "
                 f"{probability_text(posterior['above_null_as_planned'])}. For a yes it must be "
                 f"above {percent(posterior['threshold'])}."
             )
-    if len({each["cohort"] for each in analyses}) > 1:
-        why = f"In cohort {row['cohort']}, {lower(why)}"
-    if crossed and len(tests) > 1:
-        why += " The rule's other conditions hold too."
-    is_open = name == "efficacy" and not (crossed or verdict.has_ended)
-    return ["YES" if crossed else "Not yet" if is_open else "No", why]
+    if condition == "z_below" and (
+        said := _as_estimate(row, look.boundaries[verdict][row["rule"]], scale)
+    ):
+        return said
+    return _in_plain_words(row, condition, scale)
 
 
 def _on_harm(verdict: Verdict) -> list[str]:
@@ -114,7 +130,7 @@ def _in_plain_words(row: Row, condition: str, scale: Scale) -> str:
     elif column in ("lower", "upper"):
         confidence = probability_text(1 - 2 * row["interval_level"])
         end = what.split()[0].lower()
-        said = f"The {end} end of this look's {confidence} interval for {scale.in_text} is {found}."
+        said = f"The {end} end of this look's {confidence} interval is {found}."
     elif column == "z":
         said = f"The evidence for efficacy, as a z score, is {found}."
     elif column == "ve":
@@ -262,12 +278,13 @@ def _why_not(verdict: Verdict, name: str) -> str:
     held, looks = history.held[name], verdict.monitoring.rules[name].looks
     if history.finished(name):
         return "Its looks are over"
-    if looks is None:
+    if looks is None and name == "efficacy":
         return (
-            "It is tested when its follow-up ends"
-            if name == "efficacy"
-            else "None of its looks is due"
+            f"It is tested when {'Stage 1' if history.has_stage2 else 'follow-up'} ends for "
+            "everyone"
         )
+    if looks is None:
+        return "None of its looks is due"
     upcoming = held[-1].place + 1 if held else 0
     if looks.counts:
         whose = "control case" if looks.control_events else "case"

@@ -7,7 +7,7 @@ import numpy as np
 
 from seqdesign.inference.estimands import ESTIMANDS
 from seqdesign.interim.adjusted import crosses_on_all_data, deciding_rule, went_past_efficacy
-from seqdesign.interim.cautions import is_thin
+from seqdesign.interim.cautions import doubts, is_thin
 from seqdesign.interim.estimates import primary_scope
 from seqdesign.interim.evidence import Rows
 from seqdesign.interim.meetings import CONTINUE, DECISION_OF, STOPPED, Meeting, Row
@@ -50,6 +50,8 @@ def findings(look: Unblinded) -> Iterator[str]:
     """Give a paragraph for each comparison: its verdict, and then its result."""
     for verdict in look.verdicts:
         sentences = [_verdict(verdict), *_on_the_record(verdict), *_result(look, verdict)]
+        sentences += _over_both_stages(look, verdict)
+        sentences += [f"The input may be wrong: {doubt}" for _, doubt in doubts(look, verdict)]
         yield f"{verdict.name}: {' '.join(sentences)}"
 
 
@@ -66,8 +68,14 @@ def _verdict(verdict: Verdict) -> str:
         return says
     is_finished = bool(plan.efficacy) and history.finished("efficacy")
     if verdict.outcome == CONTINUE and is_finished:
-        passed = "not passed" if plan.group_sequential else "passed"
-        says = f"The last efficacy test is {passed}. The plan says to continue follow-up."
+        date = verdict.evidence.clock.text(history.held["efficacy"][-1].week)
+        when = "is" if history.today("efficacy") else f"of {date} was"
+        says = (
+            f"The efficacy test {when} passed, which ends Stage 1. The plan says to continue in "
+            "Stage 2."
+        )
+        if plan.group_sequential:
+            says = f"The last efficacy test {when} not passed. The plan says to continue follow-up."
     elif verdict.outcome == CONTINUE and not any(map(history.today, plan.rules)):
         tested = verdict.harm is not None and verdict.harm["tested"][-1:].any()
         harm = ", and no new sign of harm is found" if tested else ""
@@ -133,7 +141,7 @@ def _result(look: Unblinded, verdict: Verdict) -> Iterator[str]:
     row = next(row for row in own if row["primary"])
     counting = cohort_text(plan, row["cohort"], look.setup.records)
     if plan.horizon() < look.scenario.trial.follow_up:
-        counting += ", in Stage 1"
+        counting += " up to the end of Stage 1"
     if look.data.summary:
         yield f"The estimate given rests on {plural(look.data.summary.events, 'case')}."
     else:
@@ -182,6 +190,21 @@ def _result(look: Unblinded, verdict: Verdict) -> Iterator[str]:
                 f"Suspected cases that await adjudication are not counted: {in_arm} in this arm "
                 f"and {in_control} on {look.data.arms[0]}."
             )
+
+
+def _over_both_stages(look: Unblinded, verdict: Verdict) -> Iterator[str]:
+    """Give the result of an arm that has finished Stage 2."""
+    if not (look.two_stage and verdict.outcome in outcomes.ANY_EFFICACY):
+        return
+    scale, is_over = Scale(look.monitoring), math.isfinite(verdict.history.last_exit)
+    for row in look.two_stage.overall:
+        if is_over and (row["arm"], row["stage"]) == (verdict.name, 2):
+            yield (
+                f"Over all follow-up, {scale.in_text} is {scale.value(row['ve'])} (nominal 95% "
+                f"interval {scale.interval(row)})."
+            )
+    if is_over and any(r["selected"] and r["arm"] == verdict.name for r in look.two_stage.ranking):
+        yield "It ranks first among the arms, and is selected."
 
 
 def _cases(look: Unblinded, verdict: Verdict, row: Row) -> str:
