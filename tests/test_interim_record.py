@@ -110,7 +110,9 @@ def test_the_report_that_the_line_counts_is_the_record_and_an_edited_one_is_not(
     )
     later = [(8, 17), (26, 34)]
     assert meet(later, line(25), line(50)).outcomes == {"low": "Eff"}
-    assert meet(later, line(25), line(50) | {"events": 49}).outcomes == {"low": "Continue"}
+    recounted = meet(later, line(25), line(50) | {"events": 49})
+    assert recounted.outcomes == {"low": "Continue"}
+    assert "gave different verdicts" in headline(recounted)
     with open("results/real/interim/2021-04-20/closed/tables/outcomes.csv", "a") as file:
         file.write("\n")
     assert "were edited" in " ".join(meet(later, line(25), line(50)).cautions)
@@ -152,7 +154,7 @@ def test_harm_is_neither_made_nor_undone_at_cases_that_a_meeting_has_seen():
     assert look.earlier_looks == ["- {date: 2021-03-27, events: 26, rules: [harm], decision: harm}"]
     look = meet(early, line(45), study=study, rules="harm")
     assert look.outcomes == {"low": "Continue"}
-    assert any("That makes no crossing" in caution for caution in look.cautions)
+    assert any("This does not stop the arm" in caution for caution in look.cautions)
 
 
 def test_an_overrun_after_a_first_look_leaves_the_estimate_as_it_is():

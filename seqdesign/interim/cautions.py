@@ -16,7 +16,7 @@ from seqdesign.wording import listed, number, percent, plural
 _FEW_AT_RISK = 20
 _DEPARTURE = 0.05  # in the ratio of person-time, on the log scale
 _GROSS = 0.2  # the same, beyond what cases and dropout usually explain
-_ODD_ERROR = 1.5  # times the usual standard error, or its inverse
+_LEAST_ERROR, _MOST_ERROR = 0.8, 1.5  # times the usual standard error of so many cases
 _EARLY, _LATE = 0.9, 1.25  # of a look's count or time
 
 
@@ -179,7 +179,7 @@ def doubts(look: Unblinded, verdict: Verdict) -> Iterator[tuple[str, str]]:
     if summary:
         share = active_share(verdict.comparison.share, summary.ve)
         usual = 1 / math.sqrt(summary.events * share * (1 - share))
-        if not 1 / _ODD_ERROR < summary.se_log_ratio / usual < _ODD_ERROR:
+        if not _LEAST_ERROR < summary.se_log_ratio / usual < _MOST_ERROR:
             yield (
                 key,
                 (
@@ -187,6 +187,8 @@ def doubts(look: Unblinded, verdict: Verdict) -> Iterator[tuple[str, str]]:
                     f"{plural(summary.events, 'case')} usually give about {number(usual, 2)}."
                 ),
             )
+    if (departure := _departure(verdict)) and abs(math.log(departure)) > _GROSS:
+        yield key, "the arms' person-years are far from the ratio in which they were randomized."
     for name in history.scheduled[:1]:
         scope = history.scope(name)
         now = (
@@ -218,6 +220,13 @@ def _posterior(look: Unblinded, verdict: Verdict) -> Iterator[tuple[str, str]]:
                 f"{percent(adjusted, 2)}, on the other side of the threshold of "
                 f"{percent(threshold)}. The verdict depends on which the protocol lays down.",
             )
+
+
+def _departure(verdict: Verdict) -> float:
+    """Give the totals' ratio of person-time over the planned ratio, or 0 if they have none."""
+    control, arm = verdict.evidence.years(verdict.history.scope("harm", "all"))
+    share = verdict.comparison.share
+    return arm / control / (share / (1 - share)) if control > 0 and arm > 0 else 0.0
 
 
 def _person_time(verdict: Verdict) -> Iterator[tuple[str, str]]:

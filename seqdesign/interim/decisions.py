@@ -38,7 +38,8 @@ def meeting_of(
     """Settle the meeting whose looks ``history`` has just held, for the comparison of that name."""
     key, folder = entries[0].key, folder_name(entries[0].look.date)
     if stored := _versions_seen(archive.looks.get(folder, []), name, entries):
-        verdict, *others = (look.outcomes[name.casefold()] for look in stored)
+        verdict = stored[0].outcomes[name.casefold()]
+        others = (look.outcomes.get(name.casefold(), verdict) for look in archive.looks[folder])
         rival = next((other for other in others if other != verdict), "")
         meeting = Meeting(key, week, verdict, "record", stored[0].rows_of(name), verdict, rival)
     else:

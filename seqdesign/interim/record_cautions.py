@@ -35,7 +35,7 @@ def _of_meeting(verdict: Verdict, meeting: Meeting) -> Iterator[Note]:
     if meeting.rival and meeting.source == "record":
         yield (
             f"{meeting.key}.decision",
-            f"the latest report for {date} said {decision}, which is followed, but a superseded "
+            f"the report for {date} that is followed said {decision}, but another "
             f"one said {DECISION_OF[meeting.rival]}. Give the decision that the committee made.",
         )
     if meeting.week == verdict.evidence.cutoff and meeting.source == "record":
@@ -84,12 +84,19 @@ def _other_verdicts(verdict: Verdict) -> Iterator[Note]:
             boundary = f"on today's data the {rule_name(name)} boundary"
             is_pass = name == "efficacy" and not verdict.monitoring.group_sequential
             if then and not now:
-                text = f"{boundary} would not have been crossed at look {place}, as it was then."
+                text = (
+                    f"{boundary} would not have been crossed at look {place}. When that look was "
+                    "held, it was."
+                )
                 yield KEY, f"{text} The decision stands as it was made."
             elif now and not then and (then is not None or meeting.source == "given"):
                 if not (is_pass and then is None and not meeting.ends_arm):
                     text = f"{boundary} was already crossed at look {place}."
-                    yield KEY, f"{text} That makes no crossing: the decision stands as it was made."
+                    yield (
+                        KEY,
+                        f"{text} This does not count as a crossing, since the decision stands as "
+                        "it was made.",
+                    )
             elif now and then is None and not history.stopped:
                 yield (
                     f"{meeting.key}.decision",
@@ -129,8 +136,8 @@ def _earlier_harm(verdict: Verdict) -> Iterator[Note]:
         yield (
             "monitoring.harm",
             f"on today's data the harm boundary was crossed at case {old[0]}, which came before an "
-            "earlier meeting. That makes no crossing, unless that meeting's decision is given as "
-            "harm. The committee should weigh it.",
+            "earlier meeting. This does not stop the arm, unless that meeting's decision is "
+            "given as harm. The committee should weigh it.",
         )
     elif for_harm and not table["met"].any():
         text = "on today's data the harm boundary would not have been crossed."

@@ -89,12 +89,16 @@ def _how_to_reach_the_null(data: Lookup, point: Point) -> str:
     if (ve := written.ve_that_gives(course.analysed, null_ve)) is None:
         if written.at_null(course.analysed, null_ve) is None:
             return ""
-        return "To see it, add a scenario in which the analysed cases’ own VE is at that value."
+        return (
+            "To see it, add a scenario in which each stratum and kind of case that has a `ve` of "
+            "its own, under trial.strata or trial.case_kinds, has that value."
+        )
     key = effect_key(data.study)
     value = round(ve if key == "trial.ve" else 1 - ve, 3) + 0.0
     each_arm = [f"{value:g}"] * len(course.trial.ve)
-    written_as = f"[{', '.join(each_arm)}]" if each_arm[1:] else each_arm[0]
-    return f"To see it, add {key}: {written_as} to the grid."
+    if each_arm[1:]:  # a list under a grid's key would be a value for each of several scenarios
+        return f"To see it, add [{', '.join(each_arm)}] to the list of values of {key} in the grid."
+    return f"To see it, add {key}: {each_arm[0]} to the grid."
 
 
 def overspent(data: Lookup) -> set[tuple[str, int]]:

@@ -94,7 +94,22 @@ def _stops(stored: StoredLook | None) -> list[str]:
     )
 
 
-def _unlisted_stops(look: Unblinded, closed: Path) -> Iterator[str]:
+def _replaced_verdicts(look: Unblinded, closed: Path) -> Iterator[tuple[str, str]]:
+    """Give each arm and decision of which an earlier report for this cutoff said otherwise."""
+    earlier = [stored.outcomes for stored in map(read_look, versions(closed)) if stored]
+    for verdict in (each for each in look.verdicts if not each.history.is_remade):
+        before = {each.get(verdict.name.casefold(), verdict.outcome) for each in earlier}
+        for outcome in sorted(before - {verdict.outcome}):
+            yield verdict.name, DECISION_OF[outcome]
+
+
+def _for_the_chair(look: Unblinded, closed: Path) -> Iterator[str]:
+    """Name the verdicts of other closed reports that this one does not follow."""
+    for arm, decision in _replaced_verdicts(look, closed):
+        yield (
+            f"This replaces a report for the same cutoff, whose verdict for {arm} was "
+            f"“{rule_name(decision)}”. If the committee acted on that one, its decision stands."
+        )
     for other in _unlisted(look.setup, closed.parent):
         for decision in _stops(read_look(other)):
             yield (
@@ -109,18 +124,17 @@ def on_other_reports(look: Unblinded, closed: Path) -> Iterator[str]:
     for other in _unlisted(look.setup, closed.parent):
         stored = read_look(other)
         if stops := _stops(stored):
-            yield f"{_not_listed(other)} Its verdict was {stops[0]}, which may stand."
+            yield (
+                f"{_not_listed(other)} Its verdict was {stops[0]}, which stands if the committee "
+                "acted on it."
+            )
         elif _record(other).get("earlier_looks") and (stored is None or stored.outcomes):
             yield _not_listed(other)
-    earlier = [stored.outcomes for stored in map(read_look, versions(closed)) if stored]
-    for verdict in (each for each in look.verdicts if not each.history.is_remade):
-        before = {each.get(verdict.name.casefold(), verdict.outcome) for each in earlier}
-        for outcome in sorted(before - {verdict.outcome}):
-            yield (
-                f"data.cutoff: An earlier report for this cutoff gave "
-                f"{verdict.name} the verdict {DECISION_OF[outcome]}. If the committee met on that "
-                "one, its decision stands: list it under data.earlier_looks with that decision."
-            )
+    for arm, decision in _replaced_verdicts(look, closed):
+        yield (
+            f"data.cutoff: An earlier report for this cutoff gave {arm} the verdict {decision}. If "
+            "the committee met on that one, list it under data.earlier_looks with that decision."
+        )
 
 
 def file_report(setup: Setup, folder: Path) -> None:
@@ -175,7 +189,7 @@ def _make(setup: Setup, folder: Path, staging: Path) -> None:
         look = Unblinded(setup)
         content, lines = closed_content(look), look.lines()
         content.cautions[:0] = on_other_reports(look, folder)
-        content.findings[:0] = _unlisted_stops(look, folder)
+        content.findings[:0] = _for_the_chair(look, folder)
         # A later run's terminal depends on these.
         record["earlier_looks"] = look.blind_lines or _record(folder).get("earlier_looks", [])
     else:

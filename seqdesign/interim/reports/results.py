@@ -87,14 +87,18 @@ def _estimates(look: Unblinded) -> Grid:
             name += f", {row['test']}"
         if row["primary"]:
             name += " (primary)"
+        figures = [pair(row, "events"), scale.value(row["ve"]), scale.interval(row)]
         if is_thin(row):
             name += " †"
-        figures = [pair(row, "events"), scale.value(row["ve"]), scale.interval(row)]
+            if row["estimand"] != look.monitoring.main_estimand:
+                figures[1:] = NOTHING, NOTHING
         cells.append([row["arm"], row["cohort"], name, *figures])
     header = ["Arm", "Cohort", "Estimand", "Cases", scale.name, "95% interval"]
     caption = "Each estimand, with the cases as arm : control."
     if any(map(is_thin, look.estimates)):
-        caption += " † rests on a nearly empty risk set."
+        caption += (
+            " † rests on a nearly empty risk set, and is shown only if it is the plan's estimand."
+        )
     return by_arm(Grid(caption, header, cells, 3))
 
 

@@ -55,6 +55,8 @@ def _answer(look: Unblinded, verdict: Verdict, name: str) -> list[str]:
             return ["YES" if crossed else "No", f"Its last test was on {clock.text(meeting.week)}."]
     if name == "harm":
         return _on_harm(verdict)
+    if (meeting := history.meeting_at(verdict.evidence.cutoff)) and meeting.crossed(name) is False:
+        return ["No", "That was the answer when this look was held; see the record of the looks."]
     if not (analyses := verdict.today(name)):
         return ["Not tested", f"{_why_not(verdict, name)}."]
     crossed = verdict.crossed(name)
@@ -105,9 +107,9 @@ def _on_harm(verdict: Verdict) -> list[str]:
     )
     if not row["met"] and row["events"] < table["events"][-1]:
         ended = (
-            f"The plan tests it only through case {number(row['events'])}, and it was not found by "
-            f"then. Now {number(table['arm_events'][-1])} of {number(table['events'][-1])} cases "
-            f"are on {verdict.name}."
+            "The plan's tests of it are over, and did not find it. Now "
+            f"{number(table['arm_events'][-1])} of {number(table['events'][-1])} cases are on "
+            f"{verdict.name}."
         )
         return ["No longer tested", ended]
     if state == "Crossed earlier":

@@ -17,7 +17,7 @@ from seqdesign.interim.unblinded import Unblinded
 from seqdesign.interim.verdicts import Verdict
 from seqdesign.interim.words import cohort_text, rule_name
 from seqdesign.monitoring import outcomes
-from seqdesign.wording import listed, number, plural
+from seqdesign.wording import listed, number, percent, plural
 
 _SAYS = {
     outcomes.HARM: "The harm boundary is crossed. The plan says to stop this arm.",
@@ -76,6 +76,8 @@ def _verdict(verdict: Verdict) -> str:
         )
         if plan.group_sequential:
             says = f"The last efficacy test {when} not passed. The plan says to continue follow-up."
+    elif verdict.outcome == CONTINUE and history.meeting_at(verdict.evidence.cutoff):
+        return "When this look was held, no boundary was crossed. The plan says to continue."
     elif verdict.outcome == CONTINUE and not any(map(history.today, plan.rules)):
         tested = verdict.harm is not None and verdict.harm["tested"][-1:].any()
         harm = ", and no new sign of harm is found" if tested else ""
@@ -130,8 +132,8 @@ def _on_the_record(verdict: Verdict) -> Iterator[str]:
             weeks = [history.held[rule][place - 1].week for place in verdict.crossed_before(rule)]
             if any((m := history.meeting_at(week)) and not m.crossed(rule) for week in weeks):
                 yield (
-                    f"Today's data would have crossed the {rule_name(rule)} boundary at an earlier "
-                    "look, which changes no decision; see the notes."
+                    f"Today's data would have crossed the {rule_name(rule)} boundary at a look "
+                    "that has been held, which changes no decision; see the notes."
                 )
 
 
@@ -142,17 +144,18 @@ def _result(look: Unblinded, verdict: Verdict) -> Iterator[str]:
     counting = cohort_text(plan, row["cohort"], look.setup.records)
     if plan.horizon() < look.scenario.trial.follow_up:
         counting += " up to the end of Stage 1"
+    if verdict.outcome == outcomes.HARM and verdict.harm is not None and verdict.harm.n_rows:
+        total, in_arm = (int(verdict.harm[column][-1]) for column in ("events", "arm_events"))
+        yield (
+            f"Of the {plural(total, 'case')} that the harm rule counts, {in_arm} are in this arm, "
+            f"which has {percent(verdict.comparison.share, 0)} of the participants compared."
+        )
+        if total != row["arm_events"] + row["control_events"]:
+            return  # the efficacy analysis is of other cases, and is in the main results
     if look.data.summary:
         yield f"The estimate given rests on {plural(look.data.summary.events, 'case')}."
     else:
         yield f"It has {_cases(look, verdict, row)}, counting {counting}."
-    if verdict.outcome == outcomes.HARM and verdict.harm is not None and verdict.harm.n_rows:
-        total, in_arm = (int(verdict.harm[column][-1]) for column in ("events", "arm_events"))
-        if total != row["arm_events"] + row["control_events"]:
-            yield (
-                f"Of all the cases that the harm rule counts, it has {in_arm} against "
-                f"{total - in_arm}."
-            )
     if math.isnan(row["ve"]):
         return
 
@@ -161,7 +164,9 @@ def _result(look: Unblinded, verdict: Verdict) -> Iterator[str]:
 
     kind = ESTIMANDS[row["estimand"]]
     subject = f"The {kind.ratio_in_words.removeprefix('the ')}" if scale.is_ratio else "VE"
-    basis = "" if scale.is_ratio or look.data.summary else f", from {kind.ratio_in_words},"
+    basis = (
+        "" if scale.is_ratio or math.isnan(row["arm_years"]) else f", from {kind.ratio_in_words},"
+    )
     if not (kind.is_cumulative and isinstance(evidence, Rows)):
         yield f"{subject}{basis} is {estimate(row)}."
     else:
