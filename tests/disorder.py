@@ -151,7 +151,7 @@ def beta_binomial_power(look):
     return power
 
 
-def follow(seed, ve=VE, n_trials=500):
+def follow(seed, ve=VE, n_trials=1000):
     """Hold the meetings with the lines that the terminal gives, which have no decision."""
     trial, earlier, day, outcomes = Trial(seed, ve), [], 0, []
     forecast = predictive = None

@@ -37,6 +37,14 @@ def test_quarterly_contacts_give_the_forecast_of_complete_follow_up():
     assert dates[2] < dates[0] - 5
 
 
+def test_dropout_is_not_overstated_when_it_is_told_from_quarterly_contacts():
+    frame = followed(n=20_000, weeks=40, rate=1e-6)
+    leaves = np.random.default_rng(1).exponential(52 / 0.1, len(frame))
+    frame["exit"] = frame["entry"] + np.minimum(leaves, 40 - frame["entry"]) // 13 * 13
+    dropout = look_at(study_of(PLAN, **LARGE), frame, cutoff=40)._open.rates()[1]
+    assert dropout["rate"] == pytest.approx(0.1, rel=0.15)
+
+
 def test_a_recent_wave_gets_a_caution_and_steady_incidence_rarely_does():
     study = study_of(PLAN, **LARGE, enrollment={"duration": 13})
 

@@ -27,6 +27,7 @@ class Standing:
         self.limit = np.minimum(layout.follow_up, trial.ends_at - people["entry"])
         free = ~(people["event"] | people["pending"]) & (people["follow_up"] < self.limit - slack)
         silence = records.cutoff - people["exit"]
+        self._contact_gap = self._between_contacts(silence[free])
         self.window = 0.0 if "dropout" in records.headings else self._window(silence[free])
         if "dropout" in records.headings:
             self.lost = free & people["dropout"]
@@ -45,10 +46,10 @@ class Standing:
         window = next(exact, usual)
         if window < usual and recent >= len(silence) / 2:
             return window
-        return max(window, self._between_contacts(silence))
+        return max(window, math.ceil(1.25 * self._contact_gap))
 
     def _between_contacts(self, silence: Array) -> float:
-        """Estimate the time between contacts, with a quarter to spare. Give 0 if there are none.
+        """Estimate the time between contacts. Give 0 if the data show none.
 
         With regular contacts, the time since the last one is spread evenly up to their interval.
         """
@@ -57,7 +58,7 @@ class Standing:
             return 0.0
         median, upper_quartile = np.quantile(silence, [0.5, 0.75])
         gap = min(upper_quartile / 0.75, 3 * median)
-        return float(np.ceil(1.25 * gap)) if gap <= _LONGEST_GAP else 0.0
+        return float(gap) if gap <= _LONGEST_GAP else 0.0
 
     @cached_property
     def current(self) -> Records:
@@ -86,7 +87,11 @@ class Standing:
         follow_up = people["follow_up"]
         if "dropout" in self.records.headings:  # which is known up to the latest date in the data
             follow_up = np.where(self.followed, people["exit"].max() - people["entry"], follow_up)
-        return float(np.minimum(follow_up, noticed).clip(0).sum())
+        weeks = np.minimum(follow_up, noticed).clip(0)
+        if self._contact_gap <= self.window:
+            # A dropout is dated by the contact before it, on average half an interval too soon.
+            weeks = weeks + np.where(~people["event"] & (noticed >= 0), self._contact_gap / 2, 0)
+        return float(weeks.sum())
 
     @cached_property
     def planned_rate(self) -> Pieces:
