@@ -26,6 +26,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     options = parser.parse_args(given)
     if options.command == "run":
         workers.start_early()
+    elif options.command == "size":
+        workers.start_early(workers.FOR_FIGURES)
     gc.set_threshold(100_000)  # importing takes much of the time, and makes no garbage
     atexit.register(gc.freeze)  # or Python would search all of that for garbage as it exits
     try:

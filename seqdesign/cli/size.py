@@ -1,5 +1,6 @@
 """``seqdesign size``: find the sample size, and save its curve."""
 
+import os
 import sys
 import warnings
 from argparse import Namespace
@@ -7,8 +8,9 @@ from dataclasses import replace
 
 from seqdesign.cli.scenarios import chosen_scenario
 from seqdesign.naming import EFFECT_KEYS
+from seqdesign.pipeline import workers
+from seqdesign.pipeline.job import Job
 from seqdesign.report.content import Figure, Panel, Series
-from seqdesign.report.drawing import draw
 from seqdesign.report.text import printable, to_csv
 from seqdesign.sizing.accrual import participants_for_events
 from seqdesign.sizing.answer import Accrual, SampleSize
@@ -17,10 +19,13 @@ from seqdesign.spec.dates import readings
 from seqdesign.spec.faults import Caution, StudyError
 from seqdesign.spec.scenario import Scenario
 from seqdesign.spec.study import Study
-from seqdesign.store.atomic import replacing, write_text
+from seqdesign.store.atomic import write_text
 from seqdesign.store.cache import RESULTS
+from seqdesign.store.keys import code_key
 from seqdesign.store.study_files import read_study
 from seqdesign.wording import percent
+
+_DRAWING = "pipeline.steps.size_curve"
 
 
 def main(options: Namespace) -> int:
@@ -37,8 +42,9 @@ def main(options: Namespace) -> int:
     if len(answer.curve):
         stem = RESULTS / study.name / "size" / f"{answer.measure}_curve"
         write_text(stem.with_suffix(".csv"), to_csv(answer.curve.to_dict("records")))
-        with replacing(stem.with_suffix(".png")) as png, replacing(stem.with_suffix(".pdf")) as pdf:
-            draw(_figure(answer), {"png": png, "pdf": pdf})
+        job = Job(_DRAWING, code_key(_DRAWING), (_figure(answer), stem), os.devnull)
+        if failure := workers.run(job, reuse=False):
+            raise SystemExit(failure)
         print(f"\n{answer.measure.capitalize()} curve: {stem}.png, .pdf and .csv", flush=True)
     for caution in (*study.notes, *answer.cautions):
         print(f"Warning: {caution}", file=sys.stderr)

@@ -19,10 +19,14 @@ _IDLE: list[Any] = []
 _UNUSED: list[Any] = []
 
 
-def start_early() -> None:
-    """Have a worker load its libraries on a spare core, while Snakemake loads and plans."""
+FOR_STAGES = ("numba", "pyarrow.parquet", "scipy.special")
+FOR_FIGURES = ("matplotlib.figure", "matplotlib.backends.backend_pdf", "fontTools.subset")
+
+
+def start_early(libraries: tuple[str, ...] = FOR_STAGES) -> None:
+    """Have a worker load its libraries on a spare core, while this process loads and plans."""
     if (os.cpu_count() or 1) > 1:
-        _UNUSED.append(_start("numba", "pyarrow.parquet", "scipy.special"))
+        _UNUSED.append(_start(*libraries))
 
 
 def _start(*libraries: str) -> Any:
