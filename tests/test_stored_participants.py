@@ -5,9 +5,12 @@ import math
 import numpy as np
 import pyarrow.parquet as pq
 import pytest
-from builders import scenario
+from builders import SMALL, scenario
 
+from seqdesign.pipeline import last_shard
 from seqdesign.simulation import draws, generator
+from seqdesign.simulation.generator import generate
+from seqdesign.spec.trial import Trial
 from seqdesign.store import participants
 from seqdesign.store.formats import DamagedFileError
 from seqdesign.store.parquet import StoredFile
@@ -19,7 +22,7 @@ BATCHES = (range(3, 7), range(7, 8))
 def stored(folder, changes=None):
     trial, file = scenario(changes).trial, StoredFile(folder / "shard.parquet", "key")
     batches = [generator.generate(trial, 5, numbers) for numbers in BATCHES]
-    participants.write_trials(file, {"trials": [3, 7]}, trial, 5, BATCHES)
+    list(participants.stored_trials(file, {"trials": [3, 7]}, trial, 5, BATCHES))
     return file, batches
 
 
@@ -108,3 +111,14 @@ def test_a_flipped_bit_anywhere_in_a_file_is_found(tmp_path):
         file.path.write_bytes(good[:place] + bytes([good[place] ^ 4]) + good[place + 1 :])
         with pytest.raises(DamagedFileError):
             file.verify()
+
+
+def test_a_worker_keeps_a_small_shard_only_while_its_file_is_unchanged(tmp_path):
+    trial = Trial.parse(SMALL["trial"])
+    file, batches = tmp_path / "shard", [generate(trial, 1, range(2))]
+    file.write_text("one")
+    assert list(last_shard.keeping(file, 2, batches)) == last_shard.recall(file) == batches
+    file.write_text("another")
+    assert last_shard.recall(file) is None
+    assert list(last_shard.keeping(file, 10**7, batches)) == batches
+    assert last_shard.recall(file) is None

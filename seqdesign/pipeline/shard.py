@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from seqdesign.pipeline import last_shard
 from seqdesign.store.cache import Entry, located, shard_files
 from seqdesign.store.parquet import StoredFile
 from seqdesign.store.versions import package_versions
@@ -61,7 +62,10 @@ class Shard:
     def trials(self) -> Iterator[Trials]:
         from seqdesign.store.participants import read_trials  # numba: only in jobs that need it
 
-        return read_trials(self.input("simulate"))
+        file = self.input("simulate")
+        if kept := last_shard.recall(file.path):
+            return iter(kept)
+        return last_shard.keeping(file.path, len(self.numbers), read_trials(file))
 
     def cases(self) -> Iterator[Trials]:
         """The trials with only the participants who have an event, which is far quicker."""

@@ -33,10 +33,10 @@ _OPTIONS = {
 }
 
 
-def write_trials(
+def stored_trials(
     file: StoredFile, about: dict[str, Any], trial: Trial, seed: int, batches: Iterable[range]
-) -> None:
-    """Simulate the trials with these numbers, and store them."""
+) -> Iterator[Trials]:
+    """Simulate the trials with these numbers and store them, giving each batch as it is stored."""
     layout, people, infection = layout_of(trial), population(trial), hazards(trial)
     stored_layout = asdict(layout)
     del stored_layout["final_estimand"]  # censoring sets it, and it is no part of the format
@@ -52,8 +52,9 @@ def write_trials(
             number, participant = np.divmod(rows.astype(np.int32), people.size)
             columns = {name: getattr(trials, name)[rows] for name in layout.names}
             append(Table(trial=number + trials.first, participant=participant, **columns))
-            fingerprint = _fingerprint(enrolled(trials, people), layout.names)
-            about["batches"].append([len(trials), fingerprint])
+            trials = enrolled(trials, people)
+            about["batches"].append([len(trials), _fingerprint(trials, layout.names)])
+            yield trials
 
 
 def read_trials(file: StoredFile) -> Iterator[Trials]:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from seqdesign.characteristics.summary import Rows, summarize
-from seqdesign.pipeline import audit_memory
+from seqdesign.pipeline import audit_memory, last_shard
 from seqdesign.pipeline.step import Step
 from seqdesign.report.compose import compose
 from seqdesign.report.lookup import Lookup
@@ -24,6 +24,7 @@ from seqdesign.table import Table
 
 
 def run(step: Step) -> None:
+    last_shard.forget()
     study = replace(build_study(step.study), files=step.files, notes=step.notes)
     if not study.is_adaptive:
         audit_memory.recall(study, step.folder)
