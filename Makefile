@@ -3,7 +3,7 @@ STUDY ?= config/config.yaml
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: report test lint test-slurm calibrate bench docs stored pins wheels
+.PHONY: report test lint test-slurm calibrate meetings bench docs stored pins wheels
 
 report: .venv/installed
 	$(BIN)/python -m seqdesign run "$(STUDY)"
@@ -23,6 +23,9 @@ test-slurm: .venv/installed-dev
 
 calibrate: .venv/installed
 	$(BIN)/python tests/calibration.py $(CALIBRATE_OPTIONS)
+
+meetings: .venv/installed
+	$(BIN)/python tests/disorder.py 300 2000
 
 # Needs R with rpact.
 bench: .venv/installed

@@ -126,7 +126,7 @@ class Totals(Aggregate):
         return _TotalsTimeline(control, active, self.cutoff, trial.follow_up)
 
 
-class Summary(Aggregate):
+class GivenEstimate(Aggregate):
     """An estimate with its standard error, whose test and limits are Wald's."""
 
     key = "data.summary"
@@ -216,4 +216,4 @@ class _TotalsTimeline:
         return np.zeros(1, int)
 
 
-Evidence = Rows | Totals | Summary
+Evidence = Rows | Totals | GivenEstimate

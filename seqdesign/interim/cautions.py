@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 
 from seqdesign.inference.binomial import active_share
-from seqdesign.interim.aggregates import Summary
+from seqdesign.interim.aggregates import GivenEstimate
 from seqdesign.interim.evidence import Rows
 from seqdesign.interim.record_cautions import of_record
 from seqdesign.interim.unblinded import Unblinded
@@ -269,7 +269,7 @@ def _harm(verdict: Verdict) -> Iterator[tuple[str, str]]:
     if verdict.history.ending or verdict.history.stopped:
         return
     if (table := verdict.harm) is None:
-        key = "data.summary" if isinstance(verdict.evidence, Summary) else "data.counts"
+        key = "data.summary" if isinstance(verdict.evidence, GivenEstimate) else "data.counts"
         yield key, "the split of the events that harm counts is not given, so it is not tested."
         return
     if (late := verdict.harm_untested) and late["extreme"]:

@@ -25,7 +25,7 @@ _IMBALANCES = np.array([[0.97], [1.03]])
 _OUTCOME_OF = {decision: outcome for outcome, decision in reversed(DECISION_OF.items())}
 
 
-class Entry(NamedTuple):
+class ListedLook(NamedTuple):
     """A line of ``data.earlier_looks``."""
 
     key: str
@@ -33,7 +33,7 @@ class Entry(NamedTuple):
 
 
 def meeting_of(
-    history: History, name: str, week: float, entries: list[Entry], archive: Archive
+    history: History, name: str, week: float, entries: list[ListedLook], archive: Archive
 ) -> Meeting:
     """Settle the meeting whose looks ``history`` has just held, for the comparison of that name."""
     key, folder = entries[0].key, folder_name(entries[0].look.date)
@@ -65,7 +65,9 @@ def meeting_of(
     raise StudyError([Fault(f"{key}.decision", advice)])
 
 
-def _versions_seen(versions: list[StoredLook], name: str, entries: list[Entry]) -> list[StoredLook]:
+def _versions_seen(
+    versions: list[StoredLook], name: str, entries: list[ListedLook]
+) -> list[StoredLook]:
     """List the reports that the meeting may have seen, going by the line's count and decision."""
     found = [look for look in versions if name.casefold() in look.outcomes]
 
@@ -78,7 +80,7 @@ def _versions_seen(versions: list[StoredLook], name: str, entries: list[Entry]) 
     return [k for k in found if DECISION_OF[k.outcomes[name.casefold()]] in decisions] or found
 
 
-def _decision_given(entries: list[Entry]) -> Entry | None:
+def _decision_given(entries: list[ListedLook]) -> ListedLook | None:
     given = [entry for entry in entries if entry.look.decision]
     if len({entry.look.decision for entry in given}) > 1:
         advice = f"differs from that of {given[0].key}, on the same date. Give it once."
@@ -86,7 +88,7 @@ def _decision_given(entries: list[Entry]) -> Entry | None:
     return given[0] if given else None
 
 
-def _outcome(history: History, week: float, entry: Entry) -> str:
+def _outcome(history: History, week: float, entry: ListedLook) -> str:
     assert entry.look.decision
     is_one_test = history.at("efficacy", week) and not history.monitoring.group_sequential
     if entry.look.decision == "non_efficacy" and is_one_test:
@@ -94,7 +96,7 @@ def _outcome(history: History, week: float, entry: Entry) -> str:
     return _OUTCOME_OF[entry.look.decision]
 
 
-def _by_split(history: History, week: float, entries: list[Entry]) -> Meeting:
+def _by_split(history: History, week: float, entries: list[ListedLook]) -> Meeting:
     rows = [row for _, look in entries for row in _rows_of_split(history, week, look)]
     meeting = Meeting(entries[0].key, week, CONTINUE, "assumed", rows)
     plan, never = history.plan, np.full(1, np.inf)

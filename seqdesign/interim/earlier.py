@@ -5,7 +5,7 @@ from itertools import groupby
 
 from seqdesign.interim.aggregates import Evidence
 from seqdesign.interim.clock import folder_name
-from seqdesign.interim.decisions import Entry, meeting_of
+from seqdesign.interim.decisions import ListedLook, meeting_of
 from seqdesign.interim.harm import harm_tests
 from seqdesign.interim.history import History
 from seqdesign.interim.stored import Archive
@@ -32,10 +32,12 @@ def histories(
     """
     plan, cutoff = scenario.monitoring, evidence.cutoff
     found = [History(scenario, evidence, arms) for arms in plan.comparisons(len(data.arms) - 1)]
-    entries = [Entry(f"data.earlier_looks[{k}]", e) for k, e in enumerate(data.earlier_looks, 1)]
+    entries = [
+        ListedLook(f"data.earlier_looks[{k}]", e) for k, e in enumerate(data.earlier_looks, 1)
+    ]
     _check_entries(scenario, data, entries, several=len(found) > 1)
 
-    def week_of(entry: Entry) -> float:
+    def week_of(entry: ListedLook) -> float:
         return evidence.clock.week(entry.look.date)
 
     for history in found:
@@ -73,7 +75,7 @@ def histories(
     return found
 
 
-def _hold_earlier(history: History, week: float, entries: list[Entry]) -> set[str]:
+def _hold_earlier(history: History, week: float, entries: list[ListedLook]) -> set[str]:
     """Hold one meeting's looks, and name the rules whose counts its lines give.
 
     A rule that counts other events takes its count from today's data, until the record is read.
@@ -94,7 +96,9 @@ def _hold_earlier(history: History, week: float, entries: list[Entry]) -> set[st
     return set(given)
 
 
-def _check_entries(scenario: Scenario, data: Data, entries: list[Entry], several: bool) -> None:
+def _check_entries(
+    scenario: Scenario, data: Data, entries: list[ListedLook], several: bool
+) -> None:
     plan, faults = scenario.monitoring, []
     by_control = {
         name for name, rule in plan.rules.items() if rule.looks and rule.looks.control_events

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import betainc, betaincinv
 
 from seqdesign.inference.estimates import Method
-from seqdesign.interim.aggregates import Aggregate, Evidence, Summary, Totals
+from seqdesign.interim.aggregates import Aggregate, Evidence, GivenEstimate, Totals
 from seqdesign.interim.evidence import Rows, Scope
 from seqdesign.interim.meetings import Row
 from seqdesign.interim.verdicts import Verdict
@@ -35,7 +35,7 @@ def primary_scope(plan: Monitoring, evidence: Evidence, arms: tuple[int, ...]) -
 def methods_of(plan: Monitoring, evidence: Evidence) -> list[Method]:
     """List the estimands that are reported: the plan's with its test, and others with their own."""
     main = method_of(plan)
-    if isinstance(evidence, Summary):
+    if isinstance(evidence, GivenEstimate):
         return [main._replace(test="wald")]
     found = []
     for name in (

@@ -15,36 +15,36 @@ from seqdesign.wording import listed, weeks
 RANDOMIZED, ANALYSED, COUNTED = "Randomized", "Analysed", "Cases in the analysis"
 
 
-class Stage(NamedTuple):
+class FlowStep(NamedTuple):
     name: str
     rows: Table  # with `event`, and in closed data `arm` and `row`
     role: str  # "total"; "people", who are left out; or "cases", which are not counted
 
 
-def stages(records: Records, cohort: Cohort, horizon: float) -> Iterator[Stage]:
+def stages(records: Records, cohort: Cohort, horizon: float) -> Iterator[FlowStep]:
     """Give each step in turn. Those who are left out are under the first reason that holds."""
     people, layout = records.people, records.layout
     outside = records.outside_population
     shared = Table({name: people[name] for name in ("event", "arm", "row") if name in people})
-    yield Stage(RANDOMIZED, Table.stack([shared, *outside.values()]), "total")
-    yield from (Stage(reason, rows, "people") for reason, rows in outside.items())
+    yield FlowStep(RANDOMIZED, Table.stack([shared, *outside.values()]), "total")
+    yield from (FlowStep(reason, rows, "people") for reason, rows in outside.items())
 
     kept = np.ones(people.n_rows, bool)
     for reason, stays in _conditions(records, cohort):
-        yield Stage(reason, shared.take(kept & ~stays), "people")
+        yield FlowStep(reason, shared.take(kept & ~stays), "people")
         kept = kept & stays
-    yield Stage(ANALYSED, shared.take(kept), "total")
+    yield FlowStep(ANALYSED, shared.take(kept), "total")
 
     cases = kept & people["event"]
     if np.isfinite(horizon):
         late = cases & (people["follow_up"] > horizon + TOLERANCE)
-        yield Stage(f"Case after Stage 1 ({weeks(horizon)})", shared.take(late), "cases")
+        yield FlowStep(f"Case after Stage 1 ({weeks(horizon)})", shared.take(late), "cases")
         cases = cases & ~late
     counted = cases_in(people, layout, cohort, horizon)
     if cohort.kind:
         reason = f"Case not known to be {listed(cohort.kind, 'or')}"
-        yield Stage(reason, shared.take(cases & ~counted), "cases")
-    yield Stage(COUNTED, shared.take(counted), "total")
+        yield FlowStep(reason, shared.take(cases & ~counted), "cases")
+    yield FlowStep(COUNTED, shared.take(counted), "total")
 
 
 def _conditions(records: Records, cohort: Cohort) -> Iterator[tuple[str, np.ndarray]]:
@@ -64,7 +64,7 @@ def _conditions(records: Records, cohort: Cohort) -> Iterator[tuple[str, np.ndar
         yield f"Not per protocol ({records.headings['per_protocol']})", people["per_protocol"] > 0
 
 
-def flow_rows(found: list[Stage], arms: Sequence[str]) -> list[Row]:
+def flow_rows(found: list[FlowStep], arms: Sequence[str]) -> list[Row]:
     """Count each step's participants and their cases, in all and in each of the ``arms``."""
     rows = []
     for stage in found:
@@ -80,7 +80,7 @@ def flow_rows(found: list[Stage], arms: Sequence[str]) -> list[Row]:
     return rows
 
 
-def excluded_cases(found: list[Stage], arms: Sequence[str]) -> list[Row]:
+def excluded_cases(found: list[FlowStep], arms: Sequence[str]) -> list[Row]:
     """List each case that the primary analysis does not count, by its row in the data file."""
     rows = [
         {"row": int(row), "arm": arms[arm] if arm >= 0 else "", "reason": stage.name}

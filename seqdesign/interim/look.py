@@ -14,7 +14,7 @@ import pandas as pd
 from seqdesign.interim.blinded import Blinded
 from seqdesign.interim.cautions import closed_cautions
 from seqdesign.interim.reading import read_records
-from seqdesign.interim.resizing import Question, Resizer, Resizing
+from seqdesign.interim.resizing import Resizer, Resizing, ResizingQuestion
 from seqdesign.interim.setup import Setup, pooled_totals, the_trial
 from seqdesign.interim.stored import read_archive
 from seqdesign.interim.unblinded import Unblinded
@@ -139,7 +139,7 @@ class InterimLook:
             advice = "is needed to size a running trial, with a row for each participant."
             raise StudyError([Fault("data.file", advice)])
         asked = {"events": events, "by": by, "probability": probability, "n_trials": n_trials}
-        return Resizer(self._open, Question.parse(asked)).answer()
+        return Resizer(self._open, ResizingQuestion.parse(asked)).answer()
 
     @property
     def earlier_looks(self) -> list[str]:

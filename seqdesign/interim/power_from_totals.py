@@ -12,7 +12,7 @@ import numpy as np
 
 from seqdesign.inference.estimands.rate import fit_totals
 from seqdesign.inference.estimates import Method, with_test
-from seqdesign.interim.aggregates import Summary, wald_test
+from seqdesign.interim.aggregates import GivenEstimate, wald_test
 from seqdesign.interim.estimates import ratio_at_risk, share_of_ve
 from seqdesign.interim.incidence import PRIOR_EVENTS
 from seqdesign.interim.meetings import Row
@@ -68,7 +68,7 @@ def _ends(verdict: Verdict, ve: float, random: np.random.Generator) -> Array:
         for step in steps_applied(verdict)
     }
     counts = sorted({max(now, count) for looks in to_come.values() for _, count in looks})
-    future = (_Estimates if isinstance(verdict.evidence, Summary) else _Splits)(
+    future = (_Estimates if isinstance(verdict.evidence, GivenEstimate) else _Splits)(
         verdict, now, counts
     )
     future.draw(ve, random)
@@ -118,7 +118,7 @@ class _Estimates(_Future):
     """Each case to come is taken to carry as much information as those so far."""
 
     def draw(self, ve: float, random: np.random.Generator) -> None:
-        assert isinstance(self.verdict.evidence, Summary)
+        assert isinstance(self.verdict.evidence, GivenEstimate)
         given = self.verdict.evidence.summary
         so_far, known = math.log(1 - given.ve), given.se_log_ratio**-2
         gained = known * self.more / self.now

@@ -278,7 +278,7 @@ class _Reader:
         return people
 
     def _start_at_origin(self, people: Table, cutoff: float) -> Table:
-        """In a plan with no lag, every analysis starts at the origin."""
+        """Start every analysis at the origin, as in a plan with no lag."""
         never = people["entry"] + people["delay"] > people["exit"] + TOLERANCE
         if never.all():
             advice = "is blank, or after the exit or the cutoff, in every row. Name another column."

@@ -53,7 +53,7 @@ class Records:
 
     @property
     def outside_population(self) -> dict[str, Table]:
-        """Those who were randomized by the cutoff and are in no analysis, by the reason."""
+        """The rows of those who were randomized and are in no analysis, by the reason."""
         return {why: rows for why, rows in self.left_out.items() if why not in self.not_randomized}
 
     @property

@@ -29,7 +29,7 @@ _MOST_GROWTH = 4  # times the planned size, for those still to enroll
 _LONGEST_WAIT = 10 * YEAR
 
 
-class Question(Model):
+class ResizingQuestion(Model):
     events: Count
     by: Moment
     probability: Confidence = 0.9
@@ -80,7 +80,7 @@ class Resizing:
 
 
 class Resizer:
-    def __init__(self, look: Blinded, asked: Question) -> None:
+    def __init__(self, look: Blinded, asked: ResizingQuestion) -> None:
         self.look, self.asked, self.standing = look, asked, look.standing
         self.records, self.trial, plan = look.records, look.scenario.trial, look.scenario.monitoring
         self.cohort_name = counted_cohort(plan)

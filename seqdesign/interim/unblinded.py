@@ -7,7 +7,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from seqdesign.interim import adjusted, breakdown, estimates, lines, power_from_totals, repeated
-from seqdesign.interim.aggregates import Evidence, Summary, Totals
+from seqdesign.interim.aggregates import Evidence, GivenEstimate, Totals
 from seqdesign.interim.completion import Completion
 from seqdesign.interim.earlier import histories, name_of
 from seqdesign.interim.evidence import Rows, Scope
@@ -29,7 +29,7 @@ def _evidence(setup: Setup) -> Evidence:
     scenario, data = setup.scenario, setup.data
     if setup.records:
         return Rows(Standing(setup.records, scenario.trial, data), scenario.monitoring.horizon())
-    return Summary(scenario, data) if data.summary else Totals(scenario, data)
+    return GivenEstimate(scenario, data) if data.summary else Totals(scenario, data)
 
 
 def _is_changed(now: Verdict, then: Verdict) -> bool:
@@ -80,7 +80,7 @@ class Unblinded:
     @cached_property
     def estimates(self) -> list[Row]:
         groups = [v.history.arms for v in self.verdicts]
-        if not isinstance(self.evidence, Summary):
+        if not isinstance(self.evidence, GivenEstimate):
             groups += [(arm,) for arm in range(1, len(self.data.arms))]
         rows = []
         for arms in dict.fromkeys(groups):
