@@ -165,6 +165,17 @@ def test_columns_that_disagree_are_refused_and_a_mislabelled_arm_stays_blind(tmp
     assert '"Low dose"' in message
 
 
+def test_the_codes_of_the_arms_stay_out_of_the_open_report(tmp_path):
+    frame = TRIAL.assign(arm=TRIAL["arm"].map({"placebo": "KIT-A", "low": "KIT-B"}))
+    keys = {"values": {"arm": {"KIT-A": "placebo", "KIT-B": "low"}}, "subgroups": "stratum"}
+    closed = read(tmp_path, csv(frame), **keys)
+    blind = read(tmp_path, csv(frame.drop(columns=["arm", "stratum"])), **keys)
+    assert_right(closed)
+    described = closed._setup.blinded().described()
+    assert described == blind._setup.blinded().described()
+    assert "KIT" not in str(described)
+
+
 def test_codings_that_look_reversed_get_a_caution(tmp_path):
     frame = of_splits([(10, 15)], 200).rename(columns={"event": "CNSR"})
     assert "coded the other way round" in said(look_at(study_of(PLAN), frame, cutoff=day(25)))

@@ -112,6 +112,11 @@ class Headings:
                     break
 
 
+def names_the_arm(name: str, data: Data) -> bool:
+    """Tell whether a key of ``data.values`` may be about the arms, whatever the file has."""
+    return bare(name) in (*_DEFAULTS["arm"], bare(data.columns.arm or "arm"))
+
+
 def column_named(sheet: Sheet, name: str) -> pd.Series | None:
     for position, heading in enumerate(sheet.cells.columns):
         if bare(str(heading)) == bare(name):

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from seqdesign.interim.cells import YES_OR_NO, as_text, codes_of, each_cell, folded, label, meaning
-from seqdesign.interim.columns import POPULATION_FLAGS, column_named, on_offer
+from seqdesign.interim.columns import POPULATION_FLAGS, column_named, names_the_arm, on_offer
 from seqdesign.interim.sheet import Sheet
 from seqdesign.spec.data import Data
 from seqdesign.spec.faults import Fault, StudyError, shown
@@ -87,6 +87,8 @@ def value_maps(sheet: Sheet, data: Data, parts: dict[str, pd.Series]) -> dict[An
     """Give each map of ``data.values`` under its column's heading, even if it names a part."""
     maps = {}
     for name, values in data.values.items():
+        if names_the_arm(name, data) and "arm" not in parts:  # as in the blinded team's file
+            continue
         part = "censored" if name == "event" and "censored" in parts else name
         column = parts[part] if part in parts else required_column(sheet, name, "data.values")
         maps[column.name] = {folded(old): new for old, new in values.items()}

@@ -216,7 +216,7 @@ class _Reader:
 
     def _subgroups(self) -> dict[str, Array]:
         found = {}
-        for name in self.data.subgroups:
+        for name in self.data.subgroups if "arm" in self.columns else ():
             column = population.required_column(self.sheet, name, "data.subgroups")
             self._refuse_errors(column, True)
             # A map under a part's name is for the plan. The sponsor's own words suit a table.

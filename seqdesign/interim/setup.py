@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from seqdesign.interim.clock import folder_name
+from seqdesign.interim.columns import names_the_arm
 from seqdesign.interim.records import Records
 from seqdesign.interim.stored import Archive
 from seqdesign.naming import scenario_name
@@ -57,7 +58,11 @@ class Setup:
     def blinded(self) -> "Setup":
         """All that the open report is made from. Even earlier looks' counts may be by arm."""
         kept = self.data.model_fields_set - set(_BY_ARM)
-        data = Data.model_construct(**{key: getattr(self.data, key) for key in kept})
+        given = {key: getattr(self.data, key) for key in kept}
+        # A map of the arms' codes would unblind whoever has a listing by those codes.
+        maps = self.data.values.items()
+        given["values"] = {name: v for name, v in maps if not names_the_arm(name, self.data)}
+        data = Data.model_construct(**given)
         return Setup(self.study, data, self.records and self.records.blinded(), self.totals)
 
     def described(self) -> dict[str, Any]:

@@ -87,11 +87,8 @@ def unlisted_looks(setup: Setup, folder: Path) -> list[str]:
 
 
 def _stops(stored: StoredLook | None) -> list[str]:
-    return (
-        sorted({DECISION_OF[o] for o in stored.outcomes.values() if o != CONTINUE})
-        if stored
-        else []
-    )
+    outcomes = set(stored.outcomes.values()) if stored else set()
+    return sorted({DECISION_OF[outcome] for outcome in outcomes - {CONTINUE}})
 
 
 def _replaced_verdicts(look: Unblinded, closed: Path) -> Iterator[tuple[str, str]]:
