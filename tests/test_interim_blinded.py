@@ -9,6 +9,7 @@ from scipy import stats
 
 from seqdesign import StudyError
 from seqdesign.cli import main
+from seqdesign.interim.reports.open import open_content
 
 PLAN = {"efficacy": {"looks": {"events": [60, 120]}, "spending": {"kind": "pocock"}}}
 LARGE = {"control_size": 2000, "arm_size": 2000, "dropout": 0, "incidence": 0.05, "follow_up": 208}
@@ -43,6 +44,13 @@ def test_dropout_is_not_overstated_when_it_is_told_from_quarterly_contacts():
     frame["exit"] = frame["entry"] + np.minimum(leaves, 40 - frame["entry"]) // 13 * 13
     dropout = look_at(study_of(PLAN, **LARGE), frame, cutoff=40)._open.rates()[1]
     assert dropout["rate"] == pytest.approx(0.1, rel=0.15)
+
+
+def test_the_open_report_is_made_for_looks_by_count_of_which_only_the_last_has_a_date():
+    looks = {"events": [60, 120], "times": [150], "whichever": "first"}
+    study = study_of({"efficacy": {"looks": looks, "levels": [0.01, 0.02]}}, **LARGE)
+    look = look_at(study, followed(weeks=40), cutoff=40, n_trials=20)
+    assert "The next efficacy look is expected" in str(open_content(look._setup.blinded()).findings)
 
 
 def test_a_recent_wave_gets_a_caution_and_steady_incidence_rarely_does():

@@ -68,11 +68,12 @@ def _when(look: Blinded, row: Row) -> str:
 
 def _may_be_today(look: Blinded, looks: Looks, place: int) -> bool:
     """Whether the pooled data are nearer to a planned look than to the one before it."""
-    if not (targets := looks.fixed or looks.times) or (looks.start and not place):
+    if not (targets := looks.counts or looks.fixed or looks.times) or (looks.start and not place):
         return False
-    if not place or (looks.fixed and look.forecast.guesses_arms):
+    by_count = bool(looks.counts or looks.fixed)
+    if not place or (by_count and look.forecast.guesses_arms):
         return True
-    reached = len(look.case_weeks(looks.counted_in)) if looks.fixed else look.records.cutoff
+    reached = len(look.case_weeks(looks.counted_in)) if by_count else look.records.cutoff
     return reached > (targets[place - 1] + targets[place]) / 2
 
 
