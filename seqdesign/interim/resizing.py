@@ -213,7 +213,9 @@ class Resizer:
             f"{number(low)} to {number(high)}" if math.isfinite(high) else f"{number(low)} or more"
         )
         total, planned = self.records.n_randomized + more, sum(self.trial.sizes)
-        how = f"at {pace}" if speed == 1 else f"at {speed} times {pace}, which itself is too slow"
+        how = (
+            f"at {pace}" if speed == 1 else f"at {speed} times {pace}, since less would be too slow"
+        )
         return (
             f"- To keep that date, enroll {number(more)} more, {how}. That makes {number(total)} "
             f"in all, where the plan has {number(planned)}. The 95% Monte Carlo range is {span}."
