@@ -70,7 +70,7 @@ def sheets_of(raw: bytes, data: Data, known: Known) -> list[Sheet]:
 def _unpacked(raw: bytes) -> bytes:
     for mark, packer in _PACKERS.items():
         if raw.startswith(mark):
-            with packer.open(io.BytesIO(raw)) as file:
+            with packer.open(io.BytesIO(raw), "rb") as file:
                 unpacked = file.read(UNPACKED_BYTES + 1)
             check_unpacked(len(unpacked))
             return unpacked
