@@ -1,7 +1,6 @@
 """Turn a sponsor's data file into the records of a trial at its cutoff, or list all its faults."""
 
 import hashlib
-import re
 from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
@@ -10,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from seqdesign.interim import data_cautions, files, population
-from seqdesign.interim.cells import Problems, codes_of, each_cell, folded, label
+from seqdesign.interim.cells import Problems, as_text, codes_of, each_cell, folded, label
 from seqdesign.interim.columns import Headings
 from seqdesign.interim.labels import CASE, Labels, arm_codes, event_codes, levels_of
 from seqdesign.interim.records import BLIND, Records, checksum_of
@@ -21,13 +20,13 @@ from seqdesign.spec import limits
 from seqdesign.spec.data import Data, written
 from seqdesign.spec.faults import Fault, StudyError, shown
 from seqdesign.spec.numerals import bare
+from seqdesign.spec.published_errors import is_error_value
 from seqdesign.spec.scenario import Scenario
 from seqdesign.table import Array, Table
 from seqdesign.timescale import DECIMALS, TOLERANCE
 
 _AFTER_CUTOFF = "Entered after the cutoff"
 _SPARE_ROWS = "Other rows of the same participants"
-_SPREADSHEET_ERROR = re.compile(r"#(n/a|div/0!|name\?|[a-z_]+!)|err:\d+")
 
 
 def read_records(
@@ -250,7 +249,7 @@ class _Reader:
                 self._refuse_errors(self.columns[part], is_case if part == "kind" else True)
 
     def _refuse_errors(self, column: pd.Series, matters: Array | bool) -> None:
-        is_error = each_cell(column, lambda c: bool(_SPREADSHEET_ERROR.fullmatch(folded(c))), bool)
+        is_error = each_cell(column, _is_error_cell, bool)
         what = "holds a spreadsheet's error, or a formula that was never calculated"
         cure = "Calculate the sheet and save it again, or map the value under data.values."
         self.problems.add(column, is_error & matters, what, cure, quote=True)
@@ -305,6 +304,11 @@ class _Reader:
             people["follow_up"][moved] = horizon
             count += int(moved.sum())
         return count
+
+
+def _is_error_cell(cell: object) -> bool:
+    text = as_text(cell)
+    return is_error_value(text) or is_error_value(text.upper())
 
 
 def _cut(people: Table, cutoff: float) -> int:
