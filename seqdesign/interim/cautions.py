@@ -187,7 +187,7 @@ def doubts(look: Unblinded, verdict: Verdict) -> Iterator[tuple[str, str]]:
                     f"{plural(summary.events, 'case')} usually give about {number(usual, 2)}."
                 ),
             )
-    if (departure := _departure(verdict)) and abs(math.log(departure)) > _GROSS:
+    if _departure(verdict, *evidence.years(history.scope("harm", "all"))) > _GROSS:
         yield key, "the arms' person-years are far from the ratio in which they were randomized."
     for name in history.scheduled[:1]:
         scope = history.scope(name)
@@ -222,11 +222,10 @@ def _posterior(look: Unblinded, verdict: Verdict) -> Iterator[tuple[str, str]]:
             )
 
 
-def _departure(verdict: Verdict) -> float:
-    """Give the totals' ratio of person-time over the planned ratio, or 0 if they have none."""
-    control, arm = verdict.evidence.years(verdict.history.scope("harm", "all"))
+def _departure(verdict: Verdict, control: float, arm: float) -> float:
+    """Give how far the groups' person-years are from the planned ratio, on the log scale."""
     share = verdict.comparison.share
-    return arm / control / (share / (1 - share)) if control > 0 and arm > 0 else 0.0
+    return abs(math.log(arm / control * (1 - share) / share)) if control and arm else math.inf
 
 
 def _person_time(verdict: Verdict) -> Iterator[tuple[str, str]]:
@@ -239,9 +238,11 @@ def _person_time(verdict: Verdict) -> Iterator[tuple[str, str]]:
     if math.isnan(control) or not control + arm:
         return
     planned = share / (1 - share)
-    departure = abs(math.log(arm / control / planned)) if control and arm else math.inf
+    departure = _departure(verdict, control, arm)
     if departure > _DEPARTURE and not (verdict.history.ending or verdict.history.stopped):
-        affected = [*map(rule_name, on_counts), *["harm"] * bool(plan.harm)]
+        affected = list(map(rule_name, on_counts))
+        if plan.harm:
+            affected.append("harm")
         effect = ""
         if affected:
             effect = (
