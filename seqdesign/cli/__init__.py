@@ -42,7 +42,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         print(cannot_write(error), file=sys.stderr)
         return 1
     except KeyboardInterrupt:
-        kept = " Run the same command again; finished work is kept." * (options.command == "run")
+        kept = ""
+        if options.command == "run":
+            kept = " Run the same command again; finished work is kept."
         print(f"Interrupted.{kept}", file=sys.stderr)
         return 130
 

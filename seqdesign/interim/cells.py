@@ -68,13 +68,14 @@ class Problems:
             return
         if quote:
             values = list(dict.fromkeys(str(cell).strip() for cell in column[bad]))
-            more = " and others" * (len(values) > _VALUES_SHOWN)
+            more = " and others" if len(values) > _VALUES_SHOWN else ""
             what = f"{what} ({', '.join(map(shown, values[:_VALUES_SHOWN]))}{more})"
         self.at_rows(column.index[bad].tolist(), f"{column.name} {what}", cure)
 
     def at_rows(self, rows: list[int], what: str, cure: str) -> None:
-        more = f" and {len(rows) - _ROWS_SHOWN:,} more" * (len(rows) > _ROWS_SHOWN)
-        where = f"row{'s' * (len(rows) > 1)} {', '.join(map(str, rows[:_ROWS_SHOWN]))}{more}"
+        more = f" and {len(rows) - _ROWS_SHOWN:,} more" if len(rows) > _ROWS_SHOWN else ""
+        noun = "rows" if len(rows) > 1 else "row"
+        where = f"{noun} {', '.join(map(str, rows[:_ROWS_SHOWN]))}{more}"
         self.faults.append(Fault("data.file", f"{what} in {where}. {cure}"))
 
 

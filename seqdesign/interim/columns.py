@@ -75,7 +75,7 @@ class Headings:
         return max(full or sheets, key=lambda sheet: len(sheet.cells.columns))
 
     def columns(self, sheet: Sheet, needed: set[str]) -> dict[str, pd.Series]:
-        """By part. It is a fault to lack one that is ``needed``, or that the study names."""
+        """Find each part's column. It is a fault to lack one that is ``needed`` or is named."""
         present = [bare(str(heading)) for heading in sheet.cells.columns]
         found, faults = {}, []
         for part, names in self.names.items():

@@ -130,7 +130,7 @@ class Completion:
             columns["stratum"][new] = random.choice(self.so_far.stratum, shape)
 
     def _infect(self, random: np.random.Generator, columns: dict[str, Array], rates: Array) -> None:
-        """By thinning (Lewis and Shedler, 1979): draw at the highest rate, and keep some draws."""
+        """Draw the infections by thinning those of the highest rate (Lewis and Shedler, 1979)."""
         model, stop, size = self.incidence, columns["follow_up"], len(self._start)
         highest = np.maximum(rates.sum(axis=-1).max(axis=(1, 2, 3)) * model.peak, 1e-300)
         since = np.where(self._running, model.last_visit(self._start), np.inf)
@@ -155,7 +155,7 @@ class Completion:
             rows, time = rows[going], time[going]
 
     def _dose(self, random: np.random.Generator, columns: dict[str, Array]) -> None:
-        """Those not yet past the per-protocol cutoff join the cohort as often as others have."""
+        """Draw who is per protocol, of those not yet past its cutoff, as often as others are."""
         layout = self.so_far.layout
         past = self.so_far.follow_up > layout.cutoff + TOLERANCE
         share = 1 - layout.missed_dose[0]

@@ -36,7 +36,7 @@ def counted_cohort(plan: Monitoring) -> str:
 
 
 class Forecast:
-    """With several active arms it is for the first, whose cases are taken to be as planned."""
+    """The dates of the looks to come. With several active arms, they are the first arm's."""
 
     def __init__(self, scenario: Scenario, standing: Standing) -> None:
         assert not standing.records.has_arms

@@ -85,12 +85,12 @@ class InterimLook:
 
     @property
     def estimates(self) -> pd.DataFrame:
-        """By arm, cohort and estimand, with nominal 95% limits."""
+        """The estimates by arm, cohort and estimand, with nominal 95% limits."""
         return pd.DataFrame(self._closed.estimates)
 
     @property
     def boundaries(self) -> pd.DataFrame:
-        """As ``seqdesign.boundaries``, at the counts reached and then at those planned."""
+        """The table of ``seqdesign.boundaries``, at the counts reached and then as planned."""
         return pd.DataFrame(self._closed.boundary_rows())
 
     @property
@@ -148,7 +148,7 @@ class InterimLook:
 
     @property
     def cautions(self) -> list[str]:
-        """Those of the closed report, if the data have arms, and then those of the open one."""
+        """The cautions of the closed report, if the data have arms, and then of the open one."""
         from seqdesign.interim.reports import filing
 
         if self._by_arm is None:
